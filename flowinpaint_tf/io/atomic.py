@@ -38,6 +38,8 @@ def atomic_folder(path: StrPath) -> Iterator[Path]:
     target = _target(path)
     if target.exists() and not target.is_dir():
         raise NotADirectoryError(f"{path}: expected a folder to replace, found a file")
+    if Path.cwd().is_relative_to(target):
+        raise ValueError(f"{path}: cannot replace the working folder; name a folder inside it")
     draft, previous = _hidden_sibling(target), _hidden_sibling(target)
     draft.mkdir()
     try:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowinpaint_tf.io.atomic import StrPath, atomic_file
-from flowinpaint_tf.io.frames import as_numbers
+from flowinpaint_tf.io.frames import as_numbers, describe_size
 from flowinpaint_tf.io.images import (
     check_file,
     check_size,
@@ -87,6 +87,18 @@ def as_flow(flow: Any, name: str) -> np.ndarray:
     known = np.abs(array) <= _FLO_LIMIT
     array[~(known[..., 0] & known[..., 1])] = np.nan
     return array
+
+
+def describe_flow(flow: np.ndarray) -> str:
+    """Its size and its motion, in a line."""
+    lengths = np.hypot(flow[..., 0], flow[..., 1])
+    known = lengths[~np.isnan(lengths)]
+    parts = [describe_size(flow.shape)]
+    if known.size:
+        parts.append(f"motion {known.mean():.2f} px on average and {known.max():.2f} px at most")
+    if known.size < lengths.size:
+        parts.append(f"known at {known.size} of {lengths.size} pixels")
+    return ", ".join(parts)
 
 
 def _first_bytes(path: StrPath, count: int) -> bytes:

@@ -80,11 +80,11 @@ def decode_file(path: StrPath) -> np.ndarray:
             raise ValueError(f"{path}: the picture cannot be decoded ({error})") from error
 
 
-def decode_pillow(image: Image.Image) -> np.ndarray:
+def decode_pillow(image: Any) -> np.ndarray:
     """The same for a caller's Pillow image."""
-    if isinstance(image, ImageFile.ImageFile) and image.filename and image.tell() == 0:
-        if has_deep_colour(image):
-            return decode_file(image.filename)  # type: ignore[arg-type]
+    from_file = isinstance(image, ImageFile.ImageFile) and image.filename and image.tell() == 0
+    if from_file and has_deep_colour(image):
+        return decode_file(image.filename)
     return _samples(image)
 
 
@@ -119,11 +119,17 @@ def write_picture(path: StrPath, picture: np.ndarray) -> None:
 
 def _samples(image: Image.Image) -> np.ndarray:
     image.load()
+    if image.mode.startswith("I;16") and _zero_is_white(image):  # Pillow inverts only 8 bits.
+        return _upright(~np.asarray(image), image)
     if image.mode in (*_DEEP_GREY_MODES, "L", "RGB"):
         return _upright(np.asarray(image), image)
     # Going through RGBA drops a palette's transparency without a warning.
     mode = "RGBA" if image.has_transparency_data else "RGB"
     return _upright(np.asarray(image.convert(mode)), image)
+
+
+def _zero_is_white(image: Image.Image) -> bool:
+    return getattr(image, "tag_v2", {}).get(ExifTags.Base.PhotometricInterpretation) == 0
 
 
 def _upright(samples: np.ndarray, image: Image.Image) -> np.ndarray:
