@@ -1,0 +1,111 @@
+"""From two frames to the flow and the stages behind it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowinpaint_tf.inference.graphs import Encoded, ModelSource, flow_graphs, resolve_model
+from flowinpaint_tf.inference.occlusion import find_occlusion
+from flowinpaint_tf.inference.scaling import Size, check_scale, enlarge, working_size
+from flowinpaint_tf.io.frames import Frame, FrameSource, check_same_size, load_frame, white_levels
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FlowResult:
+    """NumPy arrays of the frames' size, float32 unless said otherwise.
+
+    Attributes:
+        flow: `[H, W, 2]`, `(dx, dy)` in pixels, so that `second(p + flow(p)) ≈ first(p)`.
+        matches: `[H, W, 2]`, each pixel's best match before inpainting, outliers included.
+        confidence: `[H, W, 1]`, how firmly the flow is held to each match; 0 ignores it.
+        diffusion: `[H, W, 2]`, from 0 to 1, how firmly a pixel's flow is tied to that of its
+            right and lower neighbours.
+        backward: `[H, W, 2]`, the flow from the second frame to the first, if bidirectional.
+        occlusion: bool `[H, W]`, true where a pixel of the first frame is hidden in the second or
+            leaves it, if bidirectional.
+    """
+
+    flow: np.ndarray
+    matches: np.ndarray
+    confidence: np.ndarray
+    diffusion: np.ndarray
+    backward: np.ndarray | None = None
+    occlusion: np.ndarray | None = None
+
+
+def estimate_flow(
+    first: FrameSource,
+    second: FrameSource,
+    *,
+    model: ModelSource = "default",
+    quality: str = "balanced",
+    scale: float | None = None,
+    bidirectional: bool = False,
+) -> FlowResult:
+    """Estimates the optical flow from `first` to `second`.
+
+    Safe to call from several threads. A model is loaded and traced once, for all frame sizes.
+
+    Args:
+        first, second: Paths, PIL images, or arrays or tensors `[H, W]` or `[H, W, channels]` in
+            RGB order, of one size. Floats are from 0 to 1 if neither frame goes over 1.25, and
+            otherwise from 0 to 255. Integers wider than uint8 have the fewest of 8, 10, 12, 14 or
+            16 bits that hold both frames.
+        model: `"default"`, `"tv"`, `"tgv"`, the path of a saved model, or a model.
+        quality: `"fast"`, `"balanced"` or `"best"`, for a model given by name or path.
+        scale: Estimates at this fraction of the frames' size; the results have the full size.
+            By default only frames of more pixels than 3840×2160 are reduced, with a warning.
+        bidirectional: Adds `backward` and `occlusion` to the result.
+
+    Example:
+        >>> flow = fi.estimate_flow("frame1.png", "frame2.png").flow
+    """
+    frames = load_frame(first, "first"), load_frame(second, "second")
+    check_same_size(*frames)
+    estimator = Estimator(model=model, quality=quality, scale=scale, bidirectional=bidirectional)
+    return estimator.estimate(*frames)
+
+
+class Estimator:
+    """Estimates pair after pair in one thread, reusing features where one pair starts the next."""
+
+    def __init__(
+        self,
+        *,
+        model: ModelSource = "default",
+        quality: str = "balanced",
+        scale: float | None = None,
+        bidirectional: bool = False,
+    ) -> None:
+        check_scale(scale)
+        self.model = resolve_model(model, quality)
+        self._graphs = flow_graphs(self.model)
+        self._scale = scale
+        self._bidirectional = bidirectional
+        self._latest: dict[tuple[Frame, int], Encoded] = {}
+
+    def estimate(self, first: Frame, second: Frame) -> FlowResult:
+        check_same_size(first, second)
+        size = working_size(first.size, self._scale)
+        first_white, second_white = white_levels([first, second])
+        one, two = self._encode(first, first_white, size), self._encode(second, second_white, size)
+        stages = self._graphs.decode(one, two)
+        if not np.isfinite(stages["flow"]).all():
+            raise ValueError("model: its flow is not finite; its weights may have diverged")
+        fields = {
+            name: enlarge(name, stages[name], first.size)
+            for name in ("flow", "matches", "confidence", "diffusion")
+        }
+        if self._bidirectional:
+            backward = self._graphs.decode(two, one)["flow"]
+            hidden = find_occlusion(stages["flow"], backward)[..., None].astype(np.float32)
+            fields["backward"] = enlarge("flow", backward, first.size)
+            fields["occlusion"] = enlarge("occlusion", hidden, first.size)[..., 0] > 0.5
+        return FlowResult(**fields)
+
+    def _encode(self, frame: Frame, white: int, size: Size) -> Encoded:
+        key = frame, white
+        if key not in self._latest:
+            self._latest.clear()  # Before encoding, so that three frames' features never coexist.
+            self._latest[key] = self._graphs.encode(frame.rgb(white, size))
+        return self._latest[key]

@@ -1,0 +1,92 @@
+"""Models traced once, for frames of every size, and shared between threads."""
+
+import functools
+import os
+import threading
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from flowinpaint_tf import models
+from flowinpaint_tf.io.atomic import StrPath
+
+# A shipped model's name, a file, or a model.
+ModelSource: TypeAlias = StrPath | keras.Model
+
+FRAME = tf.TensorSpec([1, None, None, 3], tf.float32)
+
+# Neither building a Keras model nor tracing is safe from several threads; running a graph is.
+building = threading.RLock()
+_graphs: "weakref.WeakKeyDictionary[keras.Model, FlowGraphs]" = weakref.WeakKeyDictionary()
+
+
+class Encoded(NamedTuple):
+    """A frame with its features, which serve every pair that the frame is in."""
+
+    frame: tf.Tensor
+    features: list[tf.Tensor]
+
+
+class FlowGraphs:
+    """A model's two halves. They read its variables, so they follow further training."""
+
+    def __init__(self, model: keras.Model) -> None:
+        encoder, decoder = models.split_model(model)
+        self._encode = trace(lambda frame: tf.nest.flatten(encoder(frame)), FRAME)
+        features = [tf.TensorSpec(out.shape, out.dtype) for out in self._encode.structured_outputs]
+        self._decode = trace(
+            lambda *inputs: decoder(list(inputs)), FRAME, FRAME, *features, *features
+        )
+
+    def encode(self, rgb: np.ndarray) -> Encoded:
+        frame = tf.constant(rgb[None])
+        return Encoded(frame, self._encode(frame))
+
+    def decode(self, first: Encoded, second: Encoded) -> dict[str, np.ndarray]:
+        """Returns the flow, matches, confidence and diffusion, without the batch axis."""
+        stages = self._decode(first.frame, second.frame, *first.features, *second.features)
+        return {name: np.asarray(value.numpy()[0], np.float32) for name, value in stages.items()}
+
+
+def trace(function: Callable[..., Any], *signature: tf.TensorSpec) -> Any:
+    """Returns a concrete function, which can never be traced again."""
+    with building:
+        return tf.function(function, autograph=False).get_concrete_function(*signature)
+
+
+def flow_graphs(model: keras.Model) -> FlowGraphs:
+    with building:
+        if model not in _graphs:
+            _graphs[model] = FlowGraphs(model)
+        return _graphs[model]
+
+
+def resolve_model(model: ModelSource, quality: str = "balanced") -> keras.Model:
+    """Loads a name or path, unless it is among the last few loaded and its file is unchanged."""
+    if isinstance(model, keras.Model):
+        if quality != "balanced":
+            raise ValueError(
+                f"quality: received {quality!r} with a model that is already loaded; "
+                "pass it to load_model instead"
+            )
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise TypeError(
+            f"model: expected a name, a path or a Keras model, received {type(model).__name__}"
+        )
+    version = None
+    if Path(model).is_file():
+        status = Path(model).stat()
+        version = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
+    with building:
+        return _load(model, quality, version)
+
+
+@functools.lru_cache(maxsize=4)
+def _load(model: StrPath, quality: str, _version: object) -> keras.Model:
+    return models.load_model(model, quality=quality)

@@ -1,0 +1,67 @@
+"""The record that lets an interrupted run carry on where it stopped."""
+
+import hashlib
+from pathlib import Path
+
+import keras
+import numpy as np
+
+from flowinpaint_tf.inference.graphs import ModelSource
+from flowinpaint_tf.io.frames import Frame
+
+_NAME = ".flowinpaint-journal"
+
+
+class Journal:
+    """Lists each file written to a folder, with digests of what went into it and of its contents.
+
+    A file is reused only while both match. So a repaired frame, another model or a damaged output
+    is recomputed, and the journal can never vouch for a wrong result.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / _NAME
+        text = self._path.read_text("ascii", "replace") if self._path.is_file() else ""
+        self._entries = dict(line.partition(" ")[::2] for line in text.splitlines())
+
+    def owns(self, path: Path) -> bool:
+        return path.name in self._entries
+
+    def is_current(self, path: Path, inputs: str) -> bool:
+        entry = self._entries.get(path.name, "")
+        return entry.startswith(inputs) and path.is_file() and entry.endswith(_file_digest(path))
+
+    def claim(self, path: Path) -> None:
+        """Comes before writing, so that a file from a run killed just after is known as ours."""
+        self._append(path.name, "-")
+
+    def record(self, path: Path, inputs: str) -> None:
+        self._append(path.name, f"{inputs} {_file_digest(path)}")
+
+    def _append(self, name: str, entry: str) -> None:
+        self._entries[name] = entry
+        with self._path.open("a", encoding="ascii") as file:
+            file.write(f"\n{name} {entry}")  # The line end comes first, to close a torn line.
+
+
+def settings_digest(source: ModelSource, model: keras.Model, *settings: object) -> str:
+    """Covers a model's file as well as its weights, since its iterations are in the file alone."""
+    saved = not isinstance(source, keras.Model) and Path(source).is_file()
+    identity = _file_digest(Path(source)) if saved else str(source)
+    return _digest((identity, settings), *model.get_weights())
+
+
+def pair_digest(settings: str, first: Frame, second: Frame) -> str:
+    return _digest((settings, first.samples.shape), first.samples, second.samples)
+
+
+def _digest(description: object, *arrays: np.ndarray) -> str:
+    digest = hashlib.sha256(repr(description).encode())
+    for array in arrays:
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:24]
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:24]

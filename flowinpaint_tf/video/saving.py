@@ -1,0 +1,139 @@
+"""A video's flow as numbered files, as a colour video, or as both."""
+
+import re
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from flowinpaint_tf.inference.estimator import Estimator
+from flowinpaint_tf.inference.graphs import ModelSource
+from flowinpaint_tf.io.atomic import atomic_file
+from flowinpaint_tf.io.flow_files import read_flow, write_flow
+from flowinpaint_tf.io.folders import list_files
+from flowinpaint_tf.io.videos import check_video_output, write_video
+from flowinpaint_tf.video.journal import Journal, pair_digest, settings_digest
+from flowinpaint_tf.video.stream import FramePairs
+from flowinpaint_tf.visualization.colors import SCALE_FLOOR, color_scale
+from flowinpaint_tf.visualization.pictures import flow_picture
+
+# Called with the name of a phase, the pairs done in it, and their total if that is known.
+Progress = Callable[[str, int, int | None], None]
+
+# A video's scale is known only after its last pair, so flow that is wanted for the colours alone
+# waits on disk, rounded to more levels than they can show.
+_SPOOL_EXTENSION, _SPOOL_LEVELS = ".npz", 2048
+
+
+@dataclass(frozen=True)
+class ColorVideo:
+    path: Path
+    max_flow: float | None = None
+    legend: bool = True
+    arrows: bool = False
+
+
+@dataclass
+class Saved:
+    files: list[Path] = field(default_factory=list)
+    reused: int = 0
+    max_flow: float | None = None
+
+
+def save_video_flow(
+    pairs: FramePairs,
+    folder: Path | None,
+    extension: str,
+    video: ColorVideo | None,
+    *,
+    model: ModelSource,
+    quality: str,
+    scale: float | None,
+    progress: Progress,
+) -> Saved:
+    """Writes flow files to `folder` and colours to `video`, reusing an earlier run's pairs.
+
+    If a frame is damaged, the files and the video of the pairs before it are written all the same.
+    """
+    spool = None
+    if video is not None:
+        check_video_output(video.path)
+    if folder is None:
+        assert video is not None
+        folder = spool = video.path.with_name(f".{video.path.name}.flow")
+        extension = _SPOOL_EXTENSION
+    journal = Journal(folder)
+    _check_no_foreign_files(folder, extension, journal)
+    estimator = Estimator(model=model, quality=quality, scale=scale)
+    settings = settings_digest(model, estimator.model, quality, scale)
+    saved, damage = Saved(), None
+    try:
+        for index, first, second in pairs:
+            progress("Estimating", len(saved.files), pairs.expected)
+            path, inputs = folder / f"{index:06d}{extension}", pair_digest(settings, first, second)
+            if journal.is_current(path, inputs):
+                saved.reused += 1
+            else:
+                flow = estimator.estimate(first, second).flow
+                folder.mkdir(parents=True, exist_ok=True)
+                journal.claim(path)
+                _store(path, flow)
+                journal.record(path, inputs)
+            saved.files.append(path)
+    except (OSError, ValueError) as error:
+        if not saved.files:
+            raise
+        damage = error
+    if video is not None:
+        saved.max_flow = video.max_flow or _video_scale(saved.files, progress)
+        write_video(video.path, _pictures(saved.files, video, saved.max_flow, progress), pairs.rate)
+    if damage is not None:
+        raise ValueError(f"{damage}. Pairs saved before it: {len(saved.files)}") from damage
+    if spool is not None:
+        shutil.rmtree(spool)
+    return saved
+
+
+def _check_no_foreign_files(folder: Path, extension: str, journal: Journal) -> None:
+    for path in list_files(folder, [extension]):
+        if re.fullmatch(r"\d{6,}", path.stem) and not journal.owns(path):
+            raise FileExistsError(
+                f"{path}: would be overwritten, and is not from an earlier run of this command; "
+                "choose another folder"
+            )
+
+
+def _store(path: Path, flow: np.ndarray) -> None:
+    if path.suffix != _SPOOL_EXTENSION:
+        write_flow(path, flow)
+        return
+    unit = np.float32(color_scale(flow) / _SPOOL_LEVELS)
+    with atomic_file(path) as draft:
+        np.savez_compressed(draft, levels=np.rint(flow / unit).astype(np.int16), unit=unit)
+
+
+def _load(path: Path) -> np.ndarray:
+    if path.suffix != _SPOOL_EXTENSION:
+        return read_flow(path)
+    with np.load(path) as stored:
+        return stored["levels"] * stored["unit"]
+
+
+def _video_scale(files: Sequence[Path], progress: Progress) -> float:
+    """Leaves out the fastest pixels and pairs, so that a cut does not bleach the whole video."""
+    lengths = []
+    for done, path in enumerate(files):
+        progress("Choosing the scale", done, len(files))
+        flow = _load(path)
+        lengths.append(np.percentile(np.hypot(flow[..., 0], flow[..., 1]), 99.9))
+    return max(SCALE_FLOOR, float(np.percentile(lengths, 95, method="nearest")))
+
+
+def _pictures(
+    files: Sequence[Path], video: ColorVideo, max_flow: float, progress: Progress
+) -> Iterator[np.ndarray]:
+    for done, path in enumerate(files):
+        progress("Encoding", done, len(files))
+        yield flow_picture(_load(path), max_flow=max_flow, legend=video.legend, arrows=video.arrows)

@@ -1,0 +1,1 @@
+from tests.tracker import tracker  # noqa: F401
