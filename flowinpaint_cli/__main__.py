@@ -1,0 +1,3 @@
+from flowinpaint_cli.main import main
+
+main()

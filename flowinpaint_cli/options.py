@@ -1,0 +1,47 @@
+"""Options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+
+def _fraction(value: float | None) -> float | None:
+    if value is not None and not 0 < value <= 1:
+        raise typer.BadParameter(f"expected a number above 0 and at most 1, received {value}")
+    return value
+
+
+def _length(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter(f"expected a positive number of pixels, received {value}")
+    return value
+
+
+Model = Annotated[
+    str, typer.Option("--model", metavar="M", help="default, tv, tgv, or a .keras file.")
+]
+Quality = Annotated[Literal["fast", "balanced", "best"], typer.Option(help="Trade time for error.")]
+Scale = Annotated[
+    float | None,
+    typer.Option(
+        callback=_fraction,
+        help="Estimate at this fraction of the size; the flow has the full size. "
+        "By default only frames over 3840x2160 are reduced.",
+    ),
+]
+FlowOutput = Annotated[
+    Path,
+    typer.Option("--output", "-o", help="The flow: .flo, .png (KITTI's 16-bit), .pfm or .npy."),
+]
+Preview = Annotated[Path | None, typer.Option(help="Also save the flow as a colour picture.")]
+MaxFlow = Annotated[
+    float | None,
+    typer.Option(
+        callback=_length,
+        help="The motion, in pixels, that gets full colour. By default it fits the flow.",
+    ),
+]
+Legend = Annotated[bool, typer.Option(help="Draw the colour wheel and its scale in a corner.")]
+Arrows = Annotated[bool, typer.Option("--arrows", help="Draw arrows over the colours.")]
