@@ -1,0 +1,160 @@
+"""The TV and TGV solvers. Inside, tensors are planes: [batch, channels, height, width]."""
+
+import math
+from functools import partial
+
+import tensorflow as tf
+
+from flowinpaint_tf.ops.arguments import as_floats, as_tensor_of
+from flowinpaint_tf.ops.results import TGVResult
+from flowinpaint_tf.ops.stock import checks
+from flowinpaint_tf.ops.stock.fista import Tensors, fista
+
+_TV_STEP = 1 / 8
+_TGV_STEP = 1 / 12
+_MAX_ITERATIONS = 10_000_000
+_MIN_DELTA = 1e-9
+
+
+@tf.autograph.experimental.do_not_convert
+def tv_inpaint(
+    data: tf.Tensor,
+    confidence: tf.Tensor,
+    weights: tf.Tensor,
+    *,
+    iterations: int,
+    initial: tf.Tensor | None = None,
+    delta: float = 0.1,
+) -> tf.Tensor:
+    """`flowinpaint_tf.ops.tv_inpaint` from stock ops."""
+    _check_settings(iterations, delta)
+    data, confidence, weights, initial = _checked_problem(data, confidence, weights, initial)
+    problem = [_planes(data), _planes(_TV_STEP * confidence), *_edge_weights(weights)]
+    (solution,) = fista(partial(_tv_step, delta=delta), [_planes(initial)], problem, iterations)
+    return tf.ensure_shape(_pixels(solution), data.shape)
+
+
+@tf.autograph.experimental.do_not_convert
+def tgv_inpaint(
+    data: tf.Tensor,
+    confidence: tf.Tensor,
+    weights: tf.Tensor,
+    beta: tf.Tensor | float,
+    *,
+    iterations: int,
+    initial: tf.Tensor | None = None,
+    initial_slopes: tf.Tensor | None = None,
+    delta: float = 0.1,
+) -> TGVResult:
+    """`flowinpaint_tf.ops.tgv_inpaint` from stock ops."""
+    _check_settings(iterations, delta)
+    data, confidence, weights, initial = _checked_problem(data, confidence, weights, initial)
+    beta = as_tensor_of("beta", beta, data.dtype)
+    if beta.shape.rank == 0:
+        beta = beta + tf.zeros_like(confidence)
+    beta = checks.with_shape("beta", beta, checks.dimensions(confidence))
+    beta = _planes(checks.with_values("beta", checks.finite("beta", beta), beta >= 0, "at least 0"))
+    if initial_slopes is None:
+        slopes = [tf.zeros_like(data)] * 2
+    else:
+        given = as_tensor_of("initial_slopes", initial_slopes, data.dtype)
+        given = checks.with_shape("initial_slopes", given, [*checks.dimensions(data), 2])
+        slopes = tf.unstack(checks.finite("initial_slopes", given), axis=-1)
+
+    left = tf.concat([beta[..., :1], beta[..., :-1]], axis=-1)
+    above = tf.concat([beta[..., :1, :], beta[..., :-1, :]], axis=-2)
+    slope_step = 1 / (3 + 4 * beta + 2 * left + 2 * above)
+    threshold = _planes(_TGV_STEP * confidence)
+    problem = [_planes(data), threshold, *_edge_weights(weights), beta, slope_step]
+    start = [_planes(unknown) for unknown in (initial, *slopes)]
+    end = fista(partial(_tgv_step, delta=delta), start, problem, iterations)
+    solution, *slopes = (tf.ensure_shape(_pixels(unknown), data.shape) for unknown in end)
+    return TGVResult(solution, tf.stack(slopes, axis=-1))
+
+
+def _tv_step(unknowns: Tensors, problem: Tensors, delta: float) -> Tensors:
+    (v,), (data, threshold, weight_x, weight_y) = unknowns, problem
+    dx, dy = _differences(v)
+    flux = _huber_flux(dx, dy, weight_x * dx, weight_y * dy, delta)
+    return [_shrink(v + _TV_STEP * _divergence(*flux), data, threshold)]
+
+
+def _tgv_step(unknowns: Tensors, problem: Tensors, delta: float) -> Tensors:
+    (v, *slopes), (data, threshold, weight_x, weight_y, beta, slope_step) = unknowns, problem
+    dx, dy = map(tf.subtract, _differences(v), slopes)
+    flux = _huber_flux(dx, dy, weight_x * dx, weight_y * dy, delta)
+    updated = [_shrink(v + _TGV_STEP * _divergence(*flux), data, threshold)]
+    for slope, pull in zip(slopes, flux, strict=True):
+        dx, dy = _differences(slope)
+        bend_x, bend_y = _huber_flux(dx, dy, dx, dy, delta)
+        updated.append(slope + slope_step * (pull + _divergence(beta * bend_x, beta * bend_y)))
+    return updated
+
+
+def _huber_flux(
+    dx: tf.Tensor, dy: tf.Tensor, weighted_x: tf.Tensor, weighted_y: tf.Tensor, delta: float
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """The gradient of H(√W d) in d, given d and W d."""
+    scale = tf.math.rsqrt(tf.maximum((weighted_x * dx + weighted_y * dy) * delta**-2, 1))
+    return scale * weighted_x, scale * weighted_y
+
+
+def _shrink(z: tf.Tensor, data: tf.Tensor, threshold: tf.Tensor) -> tf.Tensor:
+    # Not a clip, whose gradient is wrong where the threshold is 0.
+    residual = z - data
+    return tf.where(tf.abs(residual) < threshold, data, z - threshold * tf.sign(residual))
+
+
+def _differences(u: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """Forward differences, which are 0 in the last column and row."""
+    right = tf.concat([u[..., 1:], u[..., -1:]], axis=-1)
+    below = tf.concat([u[..., 1:, :], u[..., -1:, :]], axis=-2)
+    return right - u, below - u
+
+
+def _divergence(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
+    """−Dᵀ of a field that is 0 in its last column (x) and row (y), which roll round to the first."""
+    left = tf.concat([x[..., -1:], x[..., :-1]], axis=-1)
+    above = tf.concat([y[..., -1:, :], y[..., :-1, :]], axis=-2)
+    return (x - left) + (y - above)
+
+
+def _edge_weights(weights: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """The planes of x and y weights, with 0 for each difference that would cross the border."""
+    _, height, width, _ = checks.dimensions(weights)
+    planes = _planes(weights)
+    has_right = tf.cast(tf.range(width) < width - 1, weights.dtype)
+    has_below = tf.cast(tf.range(height)[:, None] < height - 1, weights.dtype)
+    return planes[:, :1] * has_right, planes[:, 1:] * has_below
+
+
+def _planes(pixels: tf.Tensor) -> tf.Tensor:
+    return tf.transpose(pixels, [0, 3, 1, 2])
+
+
+def _pixels(planes: tf.Tensor) -> tf.Tensor:
+    return tf.transpose(planes, [0, 2, 3, 1])
+
+
+def _check_settings(iterations: int, delta: float) -> None:
+    checks.within("iterations", iterations, 0, _MAX_ITERATIONS)
+    checks.within("delta", delta, _MIN_DELTA, math.inf)
+
+
+def _checked_problem(
+    data: tf.Tensor, confidence: tf.Tensor, weights: tf.Tensor, initial: tf.Tensor | None
+) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor, tf.Tensor]:
+    """The arguments once checked, with `data` 0 where it is not trusted and `initial` filled in."""
+    data, confidence, weights = as_floats(data=data, confidence=confidence, weights=weights)
+    data = checks.with_rank_4("data", data)
+    shape = checks.dimensions(data)
+    confidence = checks.with_shape("confidence", confidence, [*shape[:3], 1])
+    confidence = checks.with_values("confidence", confidence, confidence >= 0, "at least 0")
+    weights = checks.with_shape("weights", weights, [*shape[:3], 2])
+    weights = checks.with_values("weights", weights, (weights >= 0) & (weights <= 1), "in [0, 1]")
+    data = tf.ensure_shape(tf.where(confidence > 0, data, tf.zeros_like(data)), data.shape)
+    data = checks.with_values("data", data, tf.math.is_finite(data), "finite where it is trusted")
+    if initial is None:
+        return data, confidence, weights, data
+    initial = checks.with_shape("initial", as_tensor_of("initial", initial, data.dtype), shape)
+    return data, confidence, weights, checks.finite("initial", initial)
