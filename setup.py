@@ -70,7 +70,14 @@ class WheelForAnyPython(bdist_wheel):
 
 try:
     setup(
-        install_requires=[requirement(), "keras>=3.16", "numpy", "pillow", "rich", "typer"],
+        install_requires=[
+            requirement(),
+            "keras>=3.16",
+            "numpy",
+            "pillow>=11",
+            "rich",
+            "typer>=0.19",
+        ],
         ext_modules=[Extension(".".join(LIBRARY.with_suffix("").parts), sources=[])],
         cmdclass={
             "build_ext": BuildOps,
