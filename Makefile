@@ -1,0 +1,55 @@
+# Each target sets up what it needs in a local virtual environment. They need only Python 3.11 or
+# later, make and a C++17 compiler.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet
+CXX_SOURCES = $(shell find tf_ops tests -name '*.h' -o -name '*.cc' -o -name '*.cu' -o -name '*.cuh')
+
+.PHONY: demo test test-toolchain lint format ops wheel clean
+
+# Optical flow of a real pair, with a picture and its error.
+demo: $(VENV)/.has-demo ops
+	$(BIN)/flowinpaint demo
+
+test: $(VENV)/.has-development ops
+	$(BIN)/python -m pytest -m "not toolchain"
+
+# Bazel, aarch64 and a wheel in an environment of its own. .ci/run lists the packages they need.
+test-toolchain: $(VENV)/.has-development ops
+	$(BIN)/python -m pytest -m toolchain
+
+lint: $(VENV)/.has-development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(CXX_SOURCES)
+	$(BIN)/mypy
+	$(BIN)/python setup.py --quiet build_ext --inplace --werror
+
+format: $(VENV)/.has-development
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CXX_SOURCES)
+
+# Recompiles only what has changed.
+ops: $(VENV)/.has-tensorflow
+	$(BIN)/python setup.py --quiet build_ext --inplace
+
+wheel: $(VENV)/.has-tensorflow
+	$(BIN)/python -m pip wheel --no-build-isolation --no-deps --wheel-dir dist .
+
+clean:
+	rm -rf .build dist flowinpaint_tf/ops/_flowinpaint_ops.*
+
+$(VENV)/.has-tensorflow: pyproject.toml setup.py
+	@$(PYTHON) -m op_build.prerequisites > /dev/null
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m op_build.prerequisites > $(VENV)/build-requirements.txt
+	$(INSTALL) --requirement $(VENV)/build-requirements.txt
+	touch $@
+
+$(VENV)/.has-demo: EXTRAS = demo,video,train
+$(VENV)/.has-development: EXTRAS = test,lint
+$(VENV)/.has-demo $(VENV)/.has-development: $(VENV)/.has-tensorflow | ops
+	$(INSTALL) --no-build-isolation --editable '.[$(EXTRAS)]'
+	touch $@

@@ -1,0 +1,5 @@
+workspace(name = "flowinpaint")
+
+load("//op_build:installed_tensorflow.bzl", "installed_tensorflow")
+
+installed_tensorflow(name = "installed_tensorflow")
