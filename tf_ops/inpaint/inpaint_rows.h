@@ -1,0 +1,142 @@
+// One iteration, or its adjoint, along one row of vectors.
+#ifndef TF_OPS_INPAINT_INPAINT_ROWS_H_
+#define TF_OPS_INPAINT_INPAINT_ROWS_H_
+
+#include "tf_ops/inpaint/inpaint_math.h"
+#include "tf_ops/runtime/simd.h"
+
+namespace flowinpaint {
+inline namespace FLOWINPAINT_TARGET {
+
+// What an iteration hands from one row to the next: the flux in y. Only the adjoint has a tangent.
+template <typename V, int N>
+struct Carry {
+  Fields<V, N>* primal;
+  Fields<V, N>* tangent;
+};
+
+template <typename T, int N>
+struct Row {
+  using V = Vec<T>;
+  int64_t vectors;
+  const State<V, N>* source;
+  const State<V, N>* source_below;  // the last row is its own neighbour
+  State<V, N>* target;              // may be `source`
+  const Terms<V, N>* terms;
+  const Terms<V, N>* terms_below;
+  Carry<V, N> carry;
+  T momentum, inverse_delta_squared;
+};
+
+// What the adjoint needs of an iteration: the v that it made, and its shrinkage. The shrinkages of
+// kShrinkagesPerWord iterations share a word, two bits each.
+constexpr int kShrinkagesPerWord = 15;
+template <typename T, int N>
+struct Record {
+  using Word = typename Vec<T>::Mask;
+  Fields<Vec<T>, N>* v;
+  Word* shrinkages;
+  int32_t bit;  // of `above`; `below` has the next
+};
+
+template <int kOffset, typename V, int N>
+FLOWINPAINT_INLINE Fields<V, N> Window(const Fields<V, N>& low, const Fields<V, N>& high) {
+  Fields<V, N> window;
+  for (int field = 0; field < N; ++field) window[field] = Window<kOffset>(low[field], high[field]);
+  return window;
+}
+
+// Descent() for a vector of pixels. `previous_x` is the flux of the vector before it; it and
+// `up_y` are replaced by this vector's.
+template <typename V, int N>
+FLOWINPAINT_INLINE Fields<V, N> DescendAndCarry(const Flux<V, N>& flux, Fields<V, N>* previous_x,
+                                                Fields<V, N>* up_y) {
+  const Fields<V, N> descent = Descent(flux, Window<V::kLanes - 1>(*previous_x, flux.x), *up_y);
+  for (int field = 0; field < N; ++field) {
+    (*previous_x)[field] = flux.x[field];
+    (*up_y)[field] = flux.y[field];
+  }
+  return descent;
+}
+
+// Neither row function is inlined: one copy serves every row, so that rounding cannot depend on
+// how the frame is cut into bands.
+template <bool kRecord, typename T, int N>
+__attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N> record) {
+  using V = Vec<T>;
+  using Word = typename V::Mask;
+  const V momentum = row.momentum, inverse_delta_squared = row.inverse_delta_squared;
+  Fields<V, N> previous_x = {};
+  for (int64_t i = 0; i < row.vectors; ++i) {
+    State<V, N> state = row.source[i];
+    // Past the end any finite value will do, since its weight is zero.
+    const int64_t next = Min(i + 1, row.vectors - 1);
+    const Stencil<V, N> v = {state.v, Window<1>(state.v, row.source[next].v),
+                             row.source_below[i].v};
+    const Terms<V, N> terms = row.terms[i];
+    const Flux<V, N> flux = ComputeFlux(v, terms, inverse_delta_squared);
+    const Fields<V, N> descent = DescendAndCarry(flux, &previous_x, &row.carry.primal[i]);
+    const Shrinkage<V> shrinkage = Iterate(descent, terms, momentum, &state);
+    for (int field = 0; field < N; ++field) {
+      row.target[i].v[field] = state.v[field];
+      row.target[i].u[field] = state.u[field];
+      if constexpr (kRecord) record.v[i][field] = state.v[field];
+    }
+    if constexpr (kRecord) {
+      record.shrinkages[i] = (record.shrinkages[i] & Word(record.bit - 1)) |
+                             (shrinkage.above & Word(record.bit)) |
+                             (shrinkage.below & Word(2 * record.bit));
+    }
+  }
+}
+
+template <typename V, int N>
+FLOWINPAINT_INLINE Fields<V, N> Seed(const State<V, N>& adjoint, const Terms<V, N>& terms) {
+  Fields<V, N> seed;
+  for (int field = 0; field < N; ++field) seed[field] = Step<N>(terms, field) * adjoint.v[field];
+  return seed;
+}
+
+template <typename T, int N>
+__attribute__((noinline)) void IterateAdjointRow(const Row<T, N> row, const Record<T, N> record,
+                                                 const Fields<Vec<T>, N>* v_below,
+                                                 TermGradients<Vec<T>, N>* sums) {
+  using V = Vec<T>;
+  using Word = typename V::Mask;
+  const V momentum = row.momentum, inverse_delta_squared = row.inverse_delta_squared;
+  Fields<V, N> previous_primal_x = {}, previous_tangent_x = {};
+  for (int64_t i = 0; i < row.vectors; ++i) {
+    // The records come from main memory; the next call for this iteration reads this row of them.
+    for (int field = 0; field < N; ++field)
+      __builtin_prefetch(&v_below[i + row.vectors][field], 0, 2);
+    State<V, N> adjoint = row.source[i];
+    const int64_t next = Min(i + 1, row.vectors - 1);
+    const Terms<V, N> terms = row.terms[i];
+    const Stencil<V, N> v = {record.v[i], Window<1>(record.v[i], record.v[next]), v_below[i]};
+    const Fields<V, N> own_seed = Seed(adjoint, terms);
+    const Stencil<V, N> seed = {own_seed,
+                                Window<1>(own_seed, Seed(row.source[next], row.terms[next])),
+                                Seed(row.source_below[i], row.terms_below[i])};
+    const AdjointFlux<V, N> flux =
+        ComputeAdjointFlux(v, seed, terms, inverse_delta_squared, &sums[i]);
+    Fields<V, N> primal_descent = {};
+    if constexpr (N == kTgvFields) {
+      primal_descent = DescendAndCarry(flux.primal, &previous_primal_x, &row.carry.primal[i]);
+    }
+    const Fields<V, N> tangent_descent =
+        DescendAndCarry(flux.tangent, &previous_tangent_x, &row.carry.tangent[i]);
+    const Word word = record.shrinkages[i];
+    const Shrinkage<V> shrinkage = {(word & Word(record.bit)) != Word(0),
+                                    (word & Word(2 * record.bit)) != Word(0)};
+    IterateAdjoint(primal_descent, tangent_descent, momentum, shrinkage, &adjoint, &sums[i]);
+    for (int field = 0; field < N; ++field) {
+      row.target[i].v[field] = adjoint.v[field];
+      row.target[i].u[field] = adjoint.u[field];
+    }
+  }
+}
+
+}  // namespace FLOWINPAINT_TARGET
+}  // namespace flowinpaint
+
+#endif  // TF_OPS_INPAINT_INPAINT_ROWS_H_

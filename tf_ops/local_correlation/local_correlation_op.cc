@@ -1,0 +1,109 @@
+#include "tf_ops/local_correlation/local_correlation.h"
+#include "tf_ops/runtime/tensorflow_host.h"
+
+namespace flowinpaint {
+namespace {
+
+template <typename Context>
+absl::Status ReadRadius(Context* context, int* radius) {
+  TF_RETURN_IF_ERROR(context->GetAttr("radius", radius));
+  if (*radius >= 1 && *radius <= kMaxLocalRadius) return absl::OkStatus();
+  return Invalid("Expected `radius` from 1 to ", kMaxLocalRadius, ", received ", *radius);
+}
+
+template <typename Context>
+absl::Status LocalCorrelationSizes(Context* context, Sizes* sizes) {
+  TF_RETURN_IF_ERROR(FeatureSizes(context, sizes));
+  return MergePerPixel(context, 2, "flow", {2}, sizes);
+}
+
+#define FLOWINPAINT_LOCAL_CORRELATION_OP(name) \
+  REGISTER_OP(name)                            \
+      .Attr("radius: int")                     \
+      .Attr("T: {float, double}")              \
+      .Input("first: T")                       \
+      .Input("second: T")                      \
+      .Input("flow: T")
+
+FLOWINPAINT_LOCAL_CORRELATION_OP("FlowinpaintLocalCorrelation")
+    .Output("scores: T")
+    .SetShapeFn([](InferenceContext* context) {
+      Sizes sizes;
+      LocalCorrelationProblem<float> problem = {};
+      TF_RETURN_IF_ERROR(ReadRadius(context, &problem.radius));
+      TF_RETURN_IF_ERROR(LocalCorrelationSizes(context, &sizes));
+      SetOutputShape(context, 0, PerPixel(sizes, {problem.Scores()}));
+      return absl::OkStatus();
+    });
+
+FLOWINPAINT_LOCAL_CORRELATION_OP("FlowinpaintLocalCorrelationGrad")
+    .Input("scores_gradient: T")
+    .Output("first_gradient: T")
+    .Output("second_gradient: T")
+    .Output("flow_gradient: T")
+    .SetShapeFn(OutputsLikeInputs);
+
+template <typename T>
+class LocalCorrelationOpBase : public StatusOp {
+ public:
+  explicit LocalCorrelationOpBase(OpKernelConstruction* context) : StatusOp(context) {
+    OP_REQUIRES_OK(context, ReadRadius(context, &radius_));
+  }
+
+ protected:
+  absl::Status ReadProblem(OpKernelContext* context, Sizes* sizes,
+                           LocalCorrelationProblem<T>* problem) const {
+    TF_RETURN_IF_ERROR(LocalCorrelationSizes(context, sizes));
+    TF_RETURN_IF_ERROR(CheckValues(context, 2, "flow", Range<T>::Finite()));
+    *problem = {{}, InputData<T>(context, 2), radius_};
+    return ReadFeatures(context, *sizes, &problem->features);
+  }
+
+ private:
+  int radius_;
+};
+
+template <typename T>
+class LocalCorrelationOp : public LocalCorrelationOpBase<T> {
+ public:
+  using LocalCorrelationOpBase<T>::LocalCorrelationOpBase;
+
+ private:
+  absl::Status Run(OpKernelContext* context) const override {
+    Sizes sizes;
+    LocalCorrelationProblem<T> problem;
+    T* scores;
+    TF_RETURN_IF_ERROR(this->ReadProblem(context, &sizes, &problem));
+    TF_RETURN_IF_ERROR(AllocateOutput(context, 0, PerPixel(sizes, {problem.Scores()}), &scores));
+    return RunOnCpu<LocalCorrelationCpu, T>(context, ToShape(sizes), [&](auto kernels, Host& host) {
+      kernels.Forward(host, problem, scores);
+    });
+  }
+};
+
+template <typename T>
+class LocalCorrelationGradOp : public LocalCorrelationOpBase<T> {
+ public:
+  using LocalCorrelationOpBase<T>::LocalCorrelationOpBase;
+
+ private:
+  absl::Status Run(OpKernelContext* context) const override {
+    Sizes sizes;
+    LocalCorrelationProblem<T> problem;
+    FeatureGradients<T> gradients;
+    T* flow_gradient;
+    TF_RETURN_IF_ERROR(this->ReadProblem(context, &sizes, &problem));
+    TF_RETURN_IF_ERROR(MergePerPixel(context, 3, "scores_gradient", {problem.Scores()}, &sizes));
+    TF_RETURN_IF_ERROR(AllocateFeatureGradients(context, sizes, &gradients));
+    TF_RETURN_IF_ERROR(AllocateOutput(context, 2, PerPixel(sizes, {2}), &flow_gradient));
+    return RunOnCpu<LocalCorrelationCpu, T>(context, ToShape(sizes), [&](auto kernels, Host& host) {
+      kernels.Backward(host, problem, InputData<T>(context, 3), gradients, flow_gradient);
+    });
+  }
+};
+
+FLOWINPAINT_REGISTER_KERNELS("FlowinpaintLocalCorrelation", LocalCorrelationOp);
+FLOWINPAINT_REGISTER_KERNELS("FlowinpaintLocalCorrelationGrad", LocalCorrelationGradOp);
+
+}  // namespace
+}  // namespace flowinpaint

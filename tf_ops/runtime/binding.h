@@ -1,0 +1,204 @@
+// What the ops' TensorFlow bindings share: input checks, outputs and registration.
+#ifndef TF_OPS_RUNTIME_BINDING_H_
+#define TF_OPS_RUNTIME_BINDING_H_
+
+#include <algorithm>
+#include <limits>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "tensorflow/core/framework/op.h"
+#include "tensorflow/core/framework/op_kernel.h"
+#include "tensorflow/core/framework/shape_inference.h"
+#include "tf_ops/runtime/geometry.h"
+
+namespace flowinpaint {
+
+using tensorflow::OpKernelConstruction;
+using tensorflow::OpKernelContext;
+using tensorflow::Tensor;
+using tensorflow::shape_inference::InferenceContext;
+using tensorflow::shape_inference::ShapeHandle;
+
+template <typename... Parts>
+absl::Status Invalid(const Parts&... parts) {
+  return absl::InvalidArgumentError(absl::StrCat(parts...));
+}
+
+// A shape as an op expects it, where -1 is any size.
+using Sizes = std::vector<int64_t>;
+
+// An input's shape, whether from a tensor or from the graph, so that one check serves both.
+struct KnownShape {
+  bool has_rank;
+  Sizes sizes;
+
+  explicit KnownShape(const Tensor& tensor) : has_rank(true) {
+    for (int axis = 0; axis < tensor.dims(); ++axis) sizes.push_back(tensor.dim_size(axis));
+  }
+  KnownShape(InferenceContext* context, int input) {
+    const ShapeHandle shape = context->input(input);
+    has_rank = context->RankKnown(shape);
+    for (int axis = 0; has_rank && axis < context->Rank(shape); ++axis) {
+      sizes.push_back(context->Value(context->Dim(shape, axis)));
+    }
+  }
+};
+
+inline KnownShape InputShape(OpKernelContext* context, int input) {
+  return KnownShape(context->input(input));
+}
+inline KnownShape InputShape(InferenceContext* context, int input) { return {context, input}; }
+
+inline std::string Describe(const Sizes& sizes) {
+  const auto format = [](std::string* text, int64_t size) {
+    absl::StrAppend(text, size < 0 ? "?" : absl::StrCat(size));
+  };
+  return absl::StrCat("[", absl::StrJoin(sizes, ", ", format), "]");
+}
+
+// Checks an input against `expected`, and fills in the sizes that only the input knew.
+inline absl::Status MergeShape(const KnownShape& shape, const char* name, const char* layout,
+                               Sizes* expected) {
+  if (!shape.has_rank) return absl::OkStatus();
+  Sizes merged = *expected;
+  bool fits = shape.sizes.size() == merged.size();
+  for (size_t axis = 0; fits && axis < merged.size(); ++axis) {
+    if (merged[axis] < 0) merged[axis] = shape.sizes[axis];
+    fits = shape.sizes[axis] < 0 || shape.sizes[axis] == merged[axis];
+  }
+  if (!fits) {
+    return Invalid("Expected `", name, "` of shape ", layout, " = ", Describe(*expected),
+                   ", received ", Describe(shape.sizes));
+  }
+  *expected = merged;
+  return absl::OkStatus();
+}
+
+// A shape with the batch, height and width of `frames`, and then `rest`.
+inline Sizes PerPixel(const Sizes& frames, const Sizes& rest) {
+  Sizes sizes(frames.begin(), frames.begin() + 3);
+  sizes.insert(sizes.end(), rest.begin(), rest.end());
+  return sizes;
+}
+
+// MergeShape() for an input of shape PerPixel(*frames, rest).
+template <typename Context>
+absl::Status MergePerPixel(Context* context, int input, const char* name, const Sizes& rest,
+                           Sizes* frames) {
+  Sizes sizes = PerPixel(*frames, rest);
+  const std::string layout = absl::StrCat("[batch, height, width, ", Describe(rest).substr(1));
+  TF_RETURN_IF_ERROR(MergeShape(InputShape(context, input), name, layout.c_str(), &sizes));
+  std::copy_n(sizes.begin(), 3, frames->begin());
+  return absl::OkStatus();
+}
+
+inline constexpr char kFrameLayout[] = "[batch, height, width, channels]";
+
+// The shape of the features in inputs 0 and 1.
+template <typename Context>
+absl::Status FeatureSizes(Context* context, Sizes* sizes) {
+  *sizes = {-1, -1, -1, -1};
+  TF_RETURN_IF_ERROR(MergeShape(InputShape(context, 0), "first", kFrameLayout, sizes));
+  TF_RETURN_IF_ERROR(MergeShape(InputShape(context, 1), "second", kFrameLayout, sizes));
+  if ((*sizes)[3] == 0) return Invalid("Expected `first` with at least 1 channel, received 0");
+  return absl::OkStatus();
+}
+
+inline Shape ToShape(const Sizes& sizes) { return {sizes[0], sizes[1], sizes[2], sizes[3]}; }
+
+inline void SetOutputShape(InferenceContext* context, int output, const Sizes& sizes) {
+  std::vector<tensorflow::shape_inference::DimensionHandle> dims;
+  for (const int64_t size : sizes) dims.push_back(context->MakeDim(size));
+  context->set_output(output, context->MakeShape(dims));
+}
+
+// For a gradient op whose outputs are shaped like its first inputs.
+inline absl::Status OutputsLikeInputs(InferenceContext* context) {
+  for (int i = 0; i < context->num_outputs(); ++i) context->set_output(i, context->input(i));
+  return absl::OkStatus();
+}
+
+template <typename T>
+const T* InputData(OpKernelContext* context, int input) {
+  return context->input(input).flat<T>().data();
+}
+
+template <typename T>
+absl::Status AllocateOutput(OpKernelContext* context, int output, const Sizes& sizes, T** data) {
+  tensorflow::TensorShape shape;
+  TF_RETURN_IF_ERROR(tensorflow::TensorShape::BuildTensorShape(sizes, &shape));
+  Tensor* tensor;
+  TF_RETURN_IF_ERROR(context->allocate_output(output, shape, &tensor));
+  *data = tensor->flat<T>().data();
+  return absl::OkStatus();
+}
+
+// The values that an input may hold. NaN is in no range.
+template <typename T>
+struct Range {
+  T low, high;
+  const char* words;
+
+  static Range Finite() {
+    return {std::numeric_limits<T>::lowest(), std::numeric_limits<T>::max(), "finite"};
+  }
+  bool Contains(T value) const { return (value >= low) & (value <= high); }
+};
+
+template <typename T>
+absl::Status CheckValues(OpKernelContext* context, int input, const char* name,
+                         const Range<T>& range) {
+  const T* values = InputData<T>(context, input);
+  const T* end = values + context->input(input).NumElements();
+  // No early exit inside a chunk, so that the compiler vectorises the usual case.
+  constexpr int kChunk = 4096;
+  for (const T* chunk = values; chunk < end; chunk += std::min<int64_t>(kChunk, end - chunk)) {
+    const int count = std::min<int64_t>(kChunk, end - chunk);
+    int outside = 0;
+    for (int i = 0; i < count; ++i) outside |= !range.Contains(chunk[i]);
+    if (!outside) continue;
+    const T value = *std::find_if(chunk, end, [&](T item) { return !range.Contains(item); });
+    return Invalid("Expected `", name, "` to be ", range.words, ", received ", value);
+  }
+  return absl::OkStatus();
+}
+
+// Reads inputs 0 and 1, whose shape FeatureSizes() gave.
+template <typename T>
+absl::Status ReadFeatures(OpKernelContext* context, const Sizes& sizes, FeaturePair<T>* pair) {
+  TF_RETURN_IF_ERROR(CheckValues(context, 0, "first", Range<T>::Finite()));
+  TF_RETURN_IF_ERROR(CheckValues(context, 1, "second", Range<T>::Finite()));
+  *pair = {ToShape(sizes), InputData<T>(context, 0), InputData<T>(context, 1)};
+  return absl::OkStatus();
+}
+
+template <typename T>
+absl::Status AllocateFeatureGradients(OpKernelContext* context, const Sizes& sizes,
+                                      FeatureGradients<T>* gradients) {
+  TF_RETURN_IF_ERROR(AllocateOutput(context, 0, sizes, &gradients->first));
+  return AllocateOutput(context, 1, sizes, &gradients->second);
+}
+
+// An op whose work returns a status.
+class StatusOp : public tensorflow::OpKernel {
+ public:
+  using OpKernel::OpKernel;
+  void Compute(OpKernelContext* context) final { OP_REQUIRES_OK(context, Run(context)); }
+
+ private:
+  virtual absl::Status Run(OpKernelContext* context) const = 0;
+};
+
+#define FLOWINPAINT_REGISTER_KERNELS(name, Op)                                                   \
+  REGISTER_KERNEL_BUILDER(Name(name).Device(tensorflow::DEVICE_CPU).TypeConstraint<float>("T"),  \
+                          Op<float>);                                                            \
+  REGISTER_KERNEL_BUILDER(Name(name).Device(tensorflow::DEVICE_CPU).TypeConstraint<double>("T"), \
+                          Op<double>)
+
+}  // namespace flowinpaint
+
+#endif  // TF_OPS_RUNTIME_BINDING_H_
