@@ -1,0 +1,109 @@
+"""A data set's pairs on disk: finding, splitting and reading them."""
+
+import hashlib
+import math
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from flowinpaint_tf.io.flow_files import read_flow
+from flowinpaint_tf.io.folders import list_folders
+from flowinpaint_tf.io.frames import check_same_size, describe_size, load_frame, white_levels
+from flowinpaint_tf.io.layouts import DATASETS, Listing, Pair, find_pairs
+
+from .archives import cache_folder, find_archives, fingerprint, unpack
+
+VALIDATION_SHARE = 0.1
+_CHAIRS_SPLIT = "FlyingChairs_train_val.txt"
+
+
+def _listing(dataset: str, root: Path) -> Listing:
+    try:
+        return find_pairs(dataset, root)
+    except ValueError as error:
+        # Archives often wrap everything in one folder, such as FlyingChairs_release.
+        if len(wrappers := list_folders(root)) == 1:
+            try:
+                return find_pairs(dataset, wrappers[0])
+            except ValueError:
+                pass
+        raise error
+
+
+def locate(dataset: str, root: Path) -> Listing | list[Path]:
+    """The pairs under `root`, or failing that the archives there that should hold them."""
+    try:
+        return _listing(dataset, root)
+    except ValueError:
+        if dataset in DATASETS and (archives := find_archives(dataset, root)):
+            return archives
+        raise
+
+
+def find_splits(dataset: str, root: Path, scratch: Path | None = None) -> dict[str, list[Pair]]:
+    """The pairs of "train", "validation" and "all". Archives unpack into `scratch` or the cache."""
+    found = locate(dataset, root)
+    if not isinstance(found, Listing):
+        folder = (scratch or cache_folder()) / fingerprint(found)
+        if not folder.is_dir():
+            unpack(found, folder)
+        try:
+            found = _listing(dataset, folder)
+        except ValueError as error:
+            raise ValueError(str(error).replace(str(folder), str(root))) from None
+    pairs, skipped = found
+    if skipped:
+        warnings.warn(
+            f"{root}: using {len(pairs)} pairs and skipping {len(skipped)}, "
+            f"such as {skipped[0].name} ({skipped[0].reason})",
+            stacklevel=3,
+        )
+    held_out = _official_validation(root, pairs) if dataset == "chairs" else None
+    if held_out is None:
+        held_out = _validation_sequences(pairs)
+    return {
+        "train": [pair for pair in pairs if pair.sequence not in held_out],
+        "validation": [pair for pair in pairs if pair.sequence in held_out],
+        "all": pairs,
+    }
+
+
+def _validation_sequences(pairs: Sequence[Pair]) -> set[str]:
+    """Ranked by a hash of the name, so the choice is the same on every machine and for any seed."""
+    sequences = sorted(
+        {pair.sequence for pair in pairs},
+        key=lambda name: hashlib.sha256(name.encode(errors="surrogateescape")).digest(),
+    )
+    return set(sequences[: min(math.ceil(VALIDATION_SHARE * len(sequences)), len(sequences) - 1)])
+
+
+def _official_validation(root: Path, pairs: Sequence[Pair]) -> set[str] | None:
+    """Line n of FlyingChairs' own file is 1 if pair n is for training, and 2 if for validation."""
+    places = (pairs[0].first.parent.parent, root.parent if root.is_file() else root)
+    path = next((p / _CHAIRS_SPLIT for p in places if (p / _CHAIRS_SPLIT).is_file()), None)
+    if path is None:
+        return None
+    raw = path.read_bytes()
+    encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    marks = raw.decode(encoding, "replace").split()
+    numbers = {pair.sequence: int(pair.name) if pair.name.isdecimal() else 0 for pair in pairs}
+    if set(marks) - {"1", "2"} or not all(0 < number <= len(marks) for number in numbers.values()):
+        raise ValueError(f"{path}: expected a line with 1 or 2 for each numbered pair")
+    return {sequence for sequence, number in numbers.items() if marks[number - 1] == "2"}
+
+
+def read_pair(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two frames, float32 from 0 to 255, and the flow."""
+    assert pair.flow is not None
+    frames = [load_frame(path, "frame") for path in (pair.first, pair.second)]
+    check_same_size(*frames)
+    flow = read_flow(pair.flow)
+    if flow.shape[:2] != frames[0].size:
+        raise ValueError(
+            f"{pair.flow}: expected the size of its frames, {describe_size(frames[0].size)}, "
+            f"received {describe_size(flow.shape)}"
+        )
+    first, second = (f.rgb(white) for f, white in zip(frames, white_levels(frames), strict=True))
+    return first, second, flow
