@@ -1,0 +1,12 @@
+"""The ops as Keras layers. Importing this lets Keras load models that use them."""
+
+from flowinpaint_tf.layers.inpainting import TGVInpainting, TVInpainting
+from flowinpaint_tf.layers.matching import LocalCorrelation, MinProjectedCorrelation, QuadFit
+
+__all__ = [
+    "LocalCorrelation",
+    "MinProjectedCorrelation",
+    "QuadFit",
+    "TGVInpainting",
+    "TVInpainting",
+]

@@ -1,0 +1,80 @@
+"""Moves an inpainting problem and its solution between sizes that differ by a factor of two."""
+
+from typing import NamedTuple
+
+import tensorflow as tf
+
+# How many more halvings `first_guess` looks across before it falls back on the frame's mean.
+_GUESS_LEVELS = 3
+# Keeps weighted means, and their gradients, finite where nothing is trusted.
+_TINY = 1e-12
+
+
+class Problem(NamedTuple):
+    data: tf.Tensor
+    confidence: tf.Tensor
+    weights: tf.Tensor
+    beta: tf.Tensor | None = None
+
+    def halved(self) -> "Problem":
+        """The same energy on cells of 2x2 pixels. Sizes round up, and values keep their units."""
+        trust = cell_sums(self.confidence)
+        beta = self.beta
+        if beta is not None and beta.shape.rank:
+            beta = cell_means(beta)
+        return Problem(
+            # Most data is untrusted, so a plain mean would be mostly noise.
+            cell_sums(self._trusted_data()) / tf.maximum(trust, _TINY),
+            # A cell has four pixels' data terms, and a boundary is half as many cells long.
+            trust / 2,
+            # The minimum, so that an edge one pixel wide survives.
+            -tf.nn.max_pool2d(-self.weights, 2, 2, "SAME"),
+            beta,
+        )
+
+    def first_guess(self, delta: float) -> tf.Tensor:
+        """The data where it is trusted, blending into wider and wider means of it elsewhere.
+
+        The regulariser pulls with at most delta, so a large hole that starts far from its
+        solution takes thousands of iterations to get there.
+        """
+        sums = [tf.concat([self._trusted_data(), self.confidence], -1)]
+        for _ in range(_GUESS_LEVELS):
+            sums.append(cell_sums(sums[-1]))
+        total = tf.reduce_sum(sums[-1], [1, 2], keepdims=True)
+        guess = total[..., :-1] / tf.maximum(total[..., -1:], _TINY)
+        pull = min(delta, 1.0)
+        for level in reversed(sums):
+            wider = guess if level is sums[-1] else enlarge(guess, level)
+            guess = (level[..., :-1] + pull * wider) / (level[..., -1:] + pull)
+        return guess
+
+    def _trusted_data(self) -> tf.Tensor:
+        return tf.where(self.confidence > 0, self.data, 0.0) * self.confidence
+
+
+def cell_sums(values: tf.Tensor) -> tf.Tensor:
+    odd = tf.shape(values)[1:3] % 2
+    padded = tf.pad(values, [[0, 0], [0, odd[0]], [0, odd[1]], [0, 0]])
+    return 4 * tf.nn.avg_pool2d(tf.ensure_shape(padded, _any_size(values)), 2, 2, "VALID")
+
+
+def cell_means(values: tf.Tensor) -> tf.Tensor:
+    return tf.nn.avg_pool2d(values, 2, 2, "SAME")
+
+
+def enlarge(values: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
+    """Doubles the size bilinearly, and crops what rounding up has added to that of `like`."""
+    size = tf.shape(like)
+    doubled = tf.image.resize(values, 2 * tf.shape(values)[1:3])
+    shape = like.shape[:3].concatenate(values.shape[3:])
+    return tf.ensure_shape(doubled[:, : size[1], : size[2]], shape)
+
+
+def enlarge_slopes(slopes: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
+    """Slopes are per pixel, so they halve."""
+    return tf.stack([enlarge(axis / 2, like) for axis in tf.unstack(slopes, 2, axis=-1)], -1)
+
+
+def _any_size(values: tf.Tensor) -> list[int | None]:
+    return [values.shape[0], None, None, values.shape[3]]

@@ -1,0 +1,73 @@
+"""What the recipes share: their command line, their scenes and how a phase is run."""
+
+import argparse
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+import flowinpaint_tf as fi
+from flowinpaint_tf.models.weights import load_networks, save_networks
+
+VALIDATION_SEED = 999
+
+
+@dataclasses.dataclass
+class Recipe:
+    """A sequence of phases. Each has a folder of its own, resumes there, and is not repeated."""
+
+    runs: Path
+    photos: Path | None
+    until: str | None
+
+    @classmethod
+    def from_command_line(cls, description: str | None) -> "Recipe":
+        parser = argparse.ArgumentParser(description=description)
+        parser.add_argument("--runs", type=Path, default=Path("runs"), help="for checkpoints")
+        parser.add_argument("--photos", type=Path, help="the folder that fetch_photos.py made")
+        parser.add_argument("--until", metavar="PHASE", help="stop after this phase")
+        if fi.ops.has_reduced_precision():
+            keras.config.set_dtype_policy("mixed_bfloat16")
+        return cls(**vars(parser.parse_args()))
+
+    def scenes(self, size: tuple[int, int], seed: int, **options: Any) -> tf.data.Dataset:
+        return fi.data.synthetic(size=size, seed=seed, photos=self.photos, **options)
+
+    def phase(
+        self,
+        name: str,
+        model: keras.Model,
+        trained: keras.Model,
+        make_data: Callable[[int], tf.data.Dataset],
+        **options: Any,
+    ) -> None:
+        """Fits `trained`, a compiled view of `model`, and leaves `model`'s weights in the folder."""
+        folder = self.runs / name
+        weights = folder / "networks.weights.h5"
+        if weights.exists():
+            load_networks(model.layers, weights)
+        else:
+            fi.training.train(
+                trained,
+                make_data,
+                folder,
+                save=model,
+                on_checkpoint=lambda progress: print(name, progress, flush=True),
+                **options,
+            )
+            save_networks(model.layers, weights)
+        if name == self.until:
+            raise SystemExit
+
+
+def trapezoid(peak: float, *, decay: float = 0.5) -> Callable[[float], float]:
+    """A short warm-up, a plateau, then a straight fall over the last `decay` of the budget."""
+    return lambda spent: peak * min(0.05 + spent / 0.02, 1.0, 0.01 + (1 - spent) / decay)
+
+
+def visible_only(frames: Any, flow: tf.Tensor, occlusion: tf.Tensor) -> tuple[Any, tf.Tensor]:
+    """A hidden pixel has no match to learn."""
+    return frames, tf.where(occlusion > 0, float("nan"), flow)
