@@ -190,7 +190,8 @@ def test_a_truncated_picture_is_named(tmp_path, name, kept):
     ],
 )
 def test_arrays_tensors_and_pil_images_give_the_same_frame(convert):
-    np.testing.assert_allclose(prepared(convert(RGB))[0], RGB, atol=1e-4)
+    levels = np.arange(256 * 3).reshape(16, 16, 3).astype(np.uint8)
+    np.testing.assert_array_equal(prepared(convert(levels))[0], levels)
 
 
 def test_a_dark_frame_takes_the_range_of_its_bright_partner():
