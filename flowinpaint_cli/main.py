@@ -8,11 +8,13 @@ import typer
 
 from flowinpaint_cli.demo import demo
 from flowinpaint_cli.eval import evaluate
+from flowinpaint_cli.export import export
 from flowinpaint_cli.flow import flow
 from flowinpaint_cli.info import info
 from flowinpaint_cli.inpaint import inpaint
 from flowinpaint_cli.show import show
 from flowinpaint_cli.terminal import notice, quiet_libraries
+from flowinpaint_cli.train import train
 from flowinpaint_cli.video import video
 
 app = typer.Typer(
@@ -28,6 +30,8 @@ app.command()(video)
 app.command()(inpaint)
 app.command()(show)
 app.command("eval")(evaluate)
+app.command()(train)
+app.command()(export)
 app.command()(info)
 
 

@@ -1,5 +1,6 @@
 """What is installed, and whether it gives right answers on this machine."""
 
+import functools
 import platform
 from collections.abc import Callable, Iterator
 from importlib import metadata
@@ -88,7 +89,8 @@ def _tv_error() -> float:
 
 
 def _tgv_error() -> float:
-    return _solver_error(lambda *problem: ops.tgv_inpaint(*problem, 1.0, iterations=3000).solution)
+    solve = functools.partial(ops.tgv_inpaint, beta=1.0, iterations=3000)
+    return _solver_error(lambda *problem: solve(*problem).solution)
 
 
 def _model_error() -> float:

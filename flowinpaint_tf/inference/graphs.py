@@ -84,9 +84,9 @@ def resolve_model(model: ModelSource, quality: str = "balanced") -> keras.Model:
         status = Path(model).stat()
         version = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
     with building:
-        return _load(model, quality, version)
+        return _load(os.fspath(model), quality, version)
 
 
 @functools.lru_cache(maxsize=4)
-def _load(model: StrPath, quality: str, _version: object) -> keras.Model:
+def _load(model: str, quality: str, _version: object) -> keras.Model:
     return models.load_model(model, quality=quality)
