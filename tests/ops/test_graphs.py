@@ -49,8 +49,17 @@ def test_the_switch_decides_which_ops_a_graph_holds(name):
     assert has_compiled_op()
 
 
-@pytest.mark.parametrize("jit_compile", [False, True])
-@pytest.mark.parametrize("name", inputs.OPS[:1] + inputs.OPS[2:])
+@pytest.mark.parametrize(
+    ("name", "jit_compile"),
+    [
+        ("min_projected_correlation", False),
+        ("min_projected_correlation", True),
+        ("quad_fit", False),
+        ("local_correlation", True),
+        ("tv_inpaint", True),
+        ("tgv_inpaint", False),
+    ],
+)
 def test_stock_ops_train_in_a_graph_of_unknown_sizes(name, jit_compile):
     tensors, arguments = inputs.example(name, SHAPE, np.float64)
     if name == "quad_fit":

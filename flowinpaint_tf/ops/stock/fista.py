@@ -19,7 +19,7 @@ def fista(step: ProximalStep, initial: Tensors, problem: Tensors, iterations: in
     count = len(initial)
     momenta = tf.constant(_momenta(iterations), initial[0].dtype)
 
-    def advance(index: tf.Tensor, state: Tensors, problem: Tensors) -> Tensors:
+    def advance(index: tf.Tensor, state: Tensors, problem: Tensors) -> list[tf.Tensor]:
         """A state is the unknowns u, followed by their extrapolation v."""
         updated = step(state[count:], problem)
         pairs = zip(updated, state[:count], strict=True)

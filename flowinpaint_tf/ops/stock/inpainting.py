@@ -113,7 +113,7 @@ def _differences(u: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
 
 
 def _divergence(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
-    """−Dᵀ of a field that is 0 in its last column (x) and row (y), which roll round to the first."""
+    """−Dᵀ of a field whose last column (x) and row (y) are 0, and roll round to the first."""
     left = tf.concat([x[..., -1:], x[..., :-1]], axis=-1)
     above = tf.concat([y[..., -1:, :], y[..., :-1, :]], axis=-2)
     return (x - left) + (y - above)
