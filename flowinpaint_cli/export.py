@@ -21,9 +21,8 @@ def export(
     ] = False,
 ) -> None:
     """Write a model as a SavedModel, for a server."""
-    from flowinpaint_tf.models import load_model
-
     from flowinpaint_tf import serving
+    from flowinpaint_tf.models import load_model
 
     loaded = load_model(model, quality=quality, precision="float32")
     serving.export(loaded, output, portable=portable)

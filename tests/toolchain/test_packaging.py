@@ -1,0 +1,94 @@
+"""The sdist and the wheel, as a user receives them."""
+
+import email
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import zipfile
+
+import numpy as np
+import pytest
+import tensorflow as tf
+from packaging.requirements import Requirement
+from PIL import Image
+from skimage import data
+
+from op_build.plan import ROOT
+from tests.toolchain.environments import Environment
+
+pytestmark = pytest.mark.toolchain
+
+
+def build(kind, source, output, **variables):
+    script = f"import sys, setuptools.build_meta as b; print(b.build_{kind}(sys.argv[1]))"
+    command = [sys.executable, "-c", script, output]
+    return subprocess.run(
+        command, cwd=source, env=os.environ | variables, capture_output=True, text=True
+    )
+
+
+def built(kind, source, output):
+    result = build(kind, source, output)
+    assert result.returncode == 0, result.stderr
+    return output / result.stdout.splitlines()[-1]
+
+
+@pytest.fixture(scope="module")
+def unpacked_sdist(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sdist")
+    with tarfile.open(built("sdist", ROOT, folder)) as archive:
+        archive.extractall(folder / "unpacked", filter="data")
+    (source,) = (folder / "unpacked").iterdir()
+    return source
+
+
+@pytest.fixture(scope="module")
+def wheel(unpacked_sdist, tmp_path_factory):
+    # An object is reused only if the sdist has every file that it was compiled from.
+    if (ROOT / ".build/objects").is_dir():
+        shutil.copytree(ROOT / ".build/objects", unpacked_sdist / ".build/objects")
+    return built("wheel", unpacked_sdist, tmp_path_factory.mktemp("wheel"))
+
+
+def requirements(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        name = next(name for name in archive.namelist() if name.endswith("/METADATA"))
+        lines = email.message_from_bytes(archive.read(name)).get_all("Requires-Dist")
+    return {item.name: item for item in map(Requirement, lines) if item.marker is None}
+
+
+def test_the_wheel_holds_two_packages_and_every_shipped_model(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        names = archive.namelist()
+    packages = {name.split("/")[0] for name in names if ".dist-info/" not in name}
+    assert packages == {"flowinpaint_tf", "flowinpaint_cli"}
+    weights = {name.split("/")[-1] for name in names if name.startswith("flowinpaint_tf/weights/")}
+    assert weights
+    assert weights == {p.name for p in (ROOT / "saved_models").glob("*.*") if p.suffix != ".md"}
+
+
+def test_the_wheel_requires_the_tensorflow_that_it_was_built_against(wheel):
+    major, minor = map(int, tf.__version__.split(".")[:2])
+    versions = [f"{major}.{minor + step}.7" for step in (-1, 0, 1)]
+    assert list(requirements(wheel)["tensorflow"].specifier.filter(versions)) == versions[1:2]
+
+
+def test_the_installed_command_finds_a_shift_with_only_the_required_packages(wheel, tmp_path):
+    environment = Environment(tmp_path / "environment", *requirements(wheel))
+    pip = [sys.executable, "-m", "pip", "--python", environment.python]
+    subprocess.run([*pip, "install", "--quiet", "--no-index", wheel], check=True)
+    photo, first, second = data.astronaut(), tmp_path / "a.png", tmp_path / "b.png"
+    Image.fromarray(photo[100:196, 150:278]).save(first)
+    Image.fromarray(photo[103:199, 145:273]).save(second)
+    environment.run("flowinpaint", "flow", first, second, "-o", tmp_path / "flow.npy")
+    median = np.median(np.load(tmp_path / "flow.npy"), axis=(0, 1))
+    np.testing.assert_allclose(median, [5, -3], atol=0.3)
+
+
+def test_a_missing_compiler_says_what_to_install(unpacked_sdist, tmp_path):
+    result = build("wheel", unpacked_sdist, tmp_path, PATH=str(tmp_path), CXX="")
+    assert result.returncode != 0
+    assert "apt install g++" in result.stderr.splitlines()[-1]
+    assert "Traceback" not in result.stderr
