@@ -28,7 +28,11 @@ def _huber(squared: tf.Tensor, knee: float) -> tf.Tensor:
 
 def _share_of_mean(values: tf.Tensor, known: tf.Tensor) -> tf.Tensor:
     """Scales per-pixel values so that Keras's mean over all pixels is that over the known."""
-    return values * known * tf.math.divide_no_nan(1.0, tf.reduce_mean(known))
+    share = tf.reduce_mean(known)
+    replicas = tf.distribute.get_replica_context()
+    if replicas and replicas.num_replicas_in_sync > 1:
+        share = replicas.all_reduce("MEAN", share)
+    return values * known * tf.math.divide_no_nan(1.0, share)
 
 
 @register

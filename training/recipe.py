@@ -42,6 +42,7 @@ class Recipe:
         model: keras.Model,
         trained: keras.Model,
         make_data: Callable[[int], tf.data.Dataset],
+        validation: Callable[[], tf.data.Dataset],
         **options: Any,
     ) -> None:
         """Fits `trained`, a compiled view of `model`, and leaves `model`'s weights in the folder."""
@@ -55,6 +56,7 @@ class Recipe:
                 make_data,
                 folder,
                 save=model,
+                validation=validation(),
                 on_checkpoint=lambda progress: print(name, progress, flush=True),
                 **options,
             )

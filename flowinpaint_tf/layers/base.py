@@ -6,6 +6,8 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from flowinpaint_tf.ops.stock import stock_ops_in_use
+
 if keras.backend.backend() != "tensorflow":
     raise ImportError(
         "flowinpaint's layers need Keras's TensorFlow back end, received "
@@ -30,10 +32,14 @@ class Float32Layer(keras.layers.Layer):
 class OpLayer(Float32Layer):
     """A layer around one of the custom ops."""
 
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        # XLA has no kernels for custom ops. Keras reads this and leaves jit_compile off.
-        self.supports_jit = False
+    @property
+    def supports_jit(self) -> bool:
+        """XLA has no kernels for custom ops. Keras reads this, and leaves `jit_compile` off."""
+        return stock_ops_in_use()
+
+    @supports_jit.setter
+    def supports_jit(self, _: bool) -> None:
+        """Keras's constructor assigns it."""
 
     def check_inputs(self, inputs: Any, *names: str, optional: int = 0) -> None:
         """Checks that `inputs` lists one tensor or shape of rank 4 for each name."""

@@ -5,6 +5,7 @@ from typing import Any
 import keras
 
 from flowinpaint_tf.layers import MinProjectedCorrelation, QuadFit
+from flowinpaint_tf.layers.pyramid import Enlarge
 from flowinpaint_tf.layers.taps import MatchingOutput, Tap
 
 _STAGES = ("matches", "confidence", "diffusion")
@@ -14,9 +15,9 @@ def tap_features(encoder: keras.Model, first: Any, second: Any) -> tuple[list[An
     return Tap(name="first_features")(encoder(first)), Tap(name="second_features")(encoder(second))
 
 
-def tap_stages(matches: Any, confidence: Any, diffusion: Any) -> list[Any]:
-    """Marks the inputs of the model's last solver."""
-    return list(Tap(name="stages")([matches, confidence, diffusion]))
+def tap_stages(*tensors: Any) -> list[Any]:
+    """Marks the last solver's matches, confidence and diffusion. Further tensors pass through."""
+    return list(Tap(name="stages")(list(tensors)))
 
 
 def with_stages(model: keras.Model) -> keras.Model:
@@ -33,8 +34,12 @@ def matching_model(model: keras.Model) -> keras.Model:
     # One direction is enough here, and int8 would blur the gradient.
     search = MinProjectedCorrelation(model.get_layer("correlation").radius, name="correlation")
     correlation = search([first[-1], second[-1]])
-    fit = QuadFit(symmetric=True, name="quad_fit")([first[0], second[0], correlation["best"]])
-    packed = MatchingOutput(2)([correlation["cost_x"], correlation["cost_y"], fit["flow"]])
+    # The features before the last are twice their size.
+    fit = QuadFit(symmetric=True, name="quad_fit")([first[-2], second[-2], correlation["best"]])
+    matches, stride = fit["flow"], 2
+    if len(first) > 2:  # the default model, which searches at quarter size
+        matches, stride = Enlarge(gain=2)([matches, model.inputs[0]]), 4
+    packed = MatchingOutput(stride)([correlation["cost_x"], correlation["cost_y"], matches])
     return keras.Model(model.inputs, packed, name=f"{model.name}_matching")
 
 
@@ -52,7 +57,7 @@ def split_model(model: keras.Model) -> tuple[keras.Model, keras.Model]:
 
 
 def _stage_outputs(model: keras.Model) -> dict[str, Any]:
-    stages = dict(zip(_STAGES, _output_of(model, "stages"), strict=True))
+    stages = dict(zip(_STAGES, _output_of(model, "stages"), strict=False))
     return {"flow": model.outputs[0], **stages}
 
 

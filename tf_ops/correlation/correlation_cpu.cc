@@ -21,6 +21,14 @@ T LargestMagnitude(const T* values, int64_t count) {
 }
 
 template <typename T>
+bool AllZero(const T* values, int64_t count) {
+  for (int64_t i = 0; i < count; ++i) {
+    if (values[i] != 0) return false;
+  }
+  return true;
+}
+
+template <typename T>
 Correlation<T> OfImage(const Correlation<T>& all, const Shape& shape, int64_t radius,
                        int64_t image) {
   const int64_t pixel = shape.Pixel(image, 0, 0), start = pixel * 2 * radius;
@@ -128,6 +136,14 @@ void CorrelationCpu<kIsa, T>::Backward(Host& host, const CorrelationProblem<T>& 
   }
   for (int64_t image = 0; image < shape.batch; ++image) {
     const int64_t start = shape.Pixel(image, 0, 0) * shape.channels;
+    // A direction that no loss uses arrives as zeros.
+    const int64_t pixels = shape.height * shape.width, costs = shape.Pixel(image, 0, 0) * size;
+    if (AllZero(upstream.cost_x + costs, pixels * size) &&
+        AllZero(upstream.cost_y + costs, pixels * size)) {
+      std::memset(gradients.first + start, 0, pixels * shape.channels * sizeof(T));
+      std::memset(gradients.second + start, 0, pixels * shape.channels * sizeof(T));
+      continue;
+    }
     first.Pack(host, pair.first + start, kUnquantized<T>);
     second.Pack(host, pair.second + start, kUnquantized<T>);
     finder.Run(host, first, second);

@@ -1,0 +1,121 @@
+"""The fixed arithmetic around the default model's networks: what they read, and what they mean."""
+
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from flowinpaint_tf.layers.base import Float32Layer, per_pixel, register
+from flowinpaint_tf.layers.evidence import border_evidence, closeness, correlation_evidence
+
+# Cosines between features times this are log-likelihoods.
+TEMPERATURE = 25.0
+# An untrained network gives a confidence of 0.05, weights of 0.73 and a beta of 2.2.
+_CONFIDENCE_BIAS, _WEIGHT_BIAS, _BETA_BIAS = -3.0, 1.0, -2.0
+_LARGEST_BETA = 16.0
+
+
+@register
+class SearchEvidence(Float32Layer):
+    """Maps a bidirectional correlation to `[matches, evidence]`, `[B,H,W,2]` and `[B,H,W,14]`."""
+
+    def call(self, correlation: dict[str, tf.Tensor]) -> list[tf.Tensor]:
+        matches = tf.cast(correlation["best"], tf.float32)
+        cosine = -tf.reduce_min(correlation["cost_x"], -1, keepdims=True) / TEMPERATURE
+        parts = [
+            correlation_evidence(correlation),
+            border_evidence(matches),
+            4 * cosine - 3,
+            closeness(tf.norm(matches, axis=-1, keepdims=True), 8.0),
+            # True matches agree with their neighbours over wide areas; false ones, in islands.
+            *(2 * closeness(tf.abs(_steps(matches, reach)), 2.0) - 1 for reach in (1, 4)),
+        ]
+        return [matches, tf.stop_gradient(tf.cast(tf.concat(parts, -1), self.compute_dtype))]
+
+    def compute_output_spec(self, correlation: dict[str, Any]) -> list[keras.KerasTensor]:
+        like = correlation["best"]
+        return [per_pixel(like, 2), per_pixel(like, 14, self.compute_dtype)]
+
+
+@register
+class WindowEvidence(Float32Layer):
+    """Maps `[cosines, flow]` to a round's inputs: the window, and how the flow changes nearby.
+
+    Differences are taken in float32, since near 1 bfloat16 has too few digits for them.
+    """
+
+    def call(self, inputs: list[tf.Tensor]) -> list[tf.Tensor]:
+        cosines, flow = inputs
+        count = cosines.shape[3]
+        # Each entry less the centre, and in the centre's place the centre itself.
+        contrast = 4 * np.eye(count, dtype=np.float32)
+        contrast[count // 2] = -4
+        contrast[count // 2, count // 2] = 2
+        window = tf.nn.conv2d(cosines, contrast[None, None], 1, "VALID")
+        steps = tf.nn.softsign(2 * _steps(flow, 1))
+        return [tf.cast(part, self.compute_dtype) for part in (window, steps)]
+
+    def compute_output_spec(self, inputs: list[Any]) -> list[keras.KerasTensor]:
+        return [
+            per_pixel(inputs[0], count, self.compute_dtype) for count in (inputs[0].shape[3], 4)
+        ]
+
+
+@register
+class Proposal(Float32Layer):
+    """Maps `[flow, cosines, shift]`, and optionally a filter of the window, to new matches.
+
+    With a filter, the matches also move to the mean of the softmax of the filtered window.
+    """
+
+    def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
+        flow, cosines, shift, *window_filter = (tf.cast(part, tf.float32) for part in inputs)
+        count = cosines.shape[3]
+        if window_filter:
+            radius = round(count**0.5) // 2
+            steps = np.arange(-radius, radius + 1, dtype=np.float32)
+            offsets = np.stack(np.meshgrid(steps, steps), -1).reshape(1, 1, count, 2)
+            logits = TEMPERATURE * tf.nn.avg_pool2d(cosines, 3, 1, "SAME") + 4 * window_filter[0]
+            shift += tf.nn.conv2d(tf.nn.softmax(logits), offsets, 1, "VALID")
+        # Features that already agree exactly stay put, so that a still scene cannot shimmer. The
+        # margin is float32's rounding of a cosine.
+        mismatch = tf.nn.relu(1 - 1e-6 - cosines[..., count // 2, None])
+        return flow + shift * tf.stop_gradient(tf.minimum(30 * tf.sqrt(mismatch), 1.0))
+
+    def compute_output_spec(self, inputs: list[Any]) -> keras.KerasTensor:
+        return per_pixel(inputs[0], 2)
+
+
+@register
+class SolverTerm(Float32Layer):
+    """Maps a network's logits to the solver's "confidence", "weights" or "beta"."""
+
+    def __init__(self, term: str, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.term = term
+
+    def call(self, logits: tf.Tensor) -> tf.Tensor:
+        bias, largest = {
+            "confidence": (_CONFIDENCE_BIAS, 1.0),
+            "weights": (_WEIGHT_BIAS, 1.0),
+            "beta": (_BETA_BIAS, _LARGEST_BETA),
+        }[self.term]
+        # Useful values span several decades, which the gain lets small networks reach.
+        share = tf.sigmoid(2 * tf.cast(logits, tf.float32) + bias)
+        return share if largest == 1 else largest * share
+
+    def compute_output_spec(self, logits: Any) -> keras.KerasTensor:
+        return per_pixel(logits, logits.shape[3])
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "term": self.term}
+
+
+def _steps(flow: tf.Tensor, reach: int) -> tf.Tensor:
+    """The flow's change over `reach` pixels to the right and downward; 0 past the border."""
+    right = tf.pad(flow[:, :, reach:] - flow[:, :, :-reach], [[0, 0], [0, 0], [0, reach], [0, 0]])
+    down = tf.pad(flow[:, reach:] - flow[:, :-reach], [[0, 0], [0, reach], [0, 0], [0, 0]])
+    size = tf.shape(flow)
+    steps = tf.concat([right[:, :, : size[2]], down[:, : size[1]]], -1)
+    return tf.ensure_shape(steps, flow.shape[:3].concatenate(4))

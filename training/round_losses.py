@@ -1,0 +1,68 @@
+"""The losses on the default model's inner results. Truth is flow with occlusion as a third channel."""
+
+import keras
+import tensorflow as tf
+
+_SOFT = 1e-6  # keeps the gradient of a length finite at zero
+
+
+def _length(vectors: tf.Tensor) -> tf.Tensor:
+    return tf.sqrt(tf.reduce_sum(tf.square(vectors), -1, keepdims=True) + _SOFT)
+
+
+def _mean(values: tf.Tensor, weights: tf.Tensor) -> tf.Tensor:
+    return tf.reduce_sum(values * weights, [1, 2, 3]) / (tf.reduce_sum(weights, [1, 2, 3]) + 1)
+
+
+def _reduced(truth: tf.Tensor, stride: int) -> tuple[tf.Tensor, tf.Tensor]:
+    """The flow in cells, and the share of each cell that is visible."""
+    cells = tf.nn.avg_pool2d(truth, stride, stride, "SAME") if stride > 1 else truth
+    return cells[..., :2] / stride, 1 - cells[..., 2:]
+
+
+class SearchLoss(keras.losses.Loss):
+    """Cross-entropy of `[cost_x, cost_y]`, with the truth shared between its two nearest cells."""
+
+    def call(self, truth: tf.Tensor, costs: tf.Tensor) -> tf.Tensor:
+        flow, visible = _reduced(truth, 4)
+        radius = costs.shape[3] // 4
+        steps = tf.range(-radius, radius, dtype=tf.float32)
+        total = 0
+        for axis, cost in enumerate(tf.split(costs, 2, -1)):
+            shares = tf.nn.relu(1 - tf.abs(steps - flow[..., axis, None]))
+            total += tf.nn.softmax_cross_entropy_with_logits(shares, -cost)[..., None]
+        searched = tf.reduce_all(tf.abs(flow) < radius - 1, -1, keepdims=True)
+        return _mean(total, tf.cast(searched & (visible > 0.9), tf.float32))
+
+
+class RoundLoss(keras.losses.Loss):
+    """Scores `[flow, matches, confidence, weights]` of one inpainting.
+
+    The logarithm of a pair's mean error makes slow and fast scenes count alike, as they do in the
+    error ratio. The solver passes gradients to few of the matches, so they get a term of their own.
+
+    Args:
+        stride: How many pixels wide a cell is.
+        guidance: The weight of direct targets for confidence and weights, for early training.
+    """
+
+    def __init__(self, stride: int, guidance: float) -> None:
+        super().__init__(dtype="float32")
+        self.stride = stride
+        self.guidance = guidance
+
+    def call(self, truth: tf.Tensor, packed: tf.Tensor) -> tf.Tensor:
+        wanted, visible = _reduced(truth, self.stride)
+        flow, matches, confidence, weights = tf.split(packed, [2, 2, 1, 2], -1)
+        floor = 0.1 * self.stride**0.5  # in cells
+        miss = _length(matches - wanted)
+        loss = tf.math.log(tf.reduce_mean(_length(flow - wanted), [1, 2, 3]) + floor)
+        loss += 0.5 * _mean(tf.math.log(miss + floor), 0.2 + 0.8 * visible)
+        if not self.guidance:
+            return loss
+        trusted = tf.stop_gradient(0.15 * tf.exp(-tf.square(miss / (0.35 * self.stride))))
+        down, right = tf.image.image_gradients(wanted)
+        smooth = tf.exp(-tf.square(tf.concat([_length(right), _length(down)], -1) / 0.5))
+        entropy = keras.losses.binary_crossentropy
+        guided = 4 * entropy(trusted, confidence) + entropy(smooth, weights)
+        return loss + self.guidance * tf.reduce_mean(guided, [1, 2])
