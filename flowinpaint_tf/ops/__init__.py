@@ -2,6 +2,7 @@
 
 from flowinpaint_tf.ops.correlation import bidirectional_correlation, min_projected_correlation
 from flowinpaint_tf.ops.cpu import has_reduced_precision, instruction_set, instruction_sets
+from flowinpaint_tf.ops.gpu import has_gpu_kernels
 from flowinpaint_tf.ops.inpainting import tgv_inpaint, tv_inpaint
 from flowinpaint_tf.ops.local_matching import local_correlation, quad_fit
 from flowinpaint_tf.ops.results import (
@@ -17,6 +18,7 @@ __all__ = [
     "QuadFitResult",
     "TGVResult",
     "bidirectional_correlation",
+    "has_gpu_kernels",
     "has_reduced_precision",
     "instruction_set",
     "instruction_sets",
