@@ -48,6 +48,12 @@ def test_motion_runs_from_under_a_pixel_to_the_limit(scenes):
     assert 0.2 < (fastest < 3).mean() < 0.45
 
 
+def test_min_motion_leaves_no_slow_scene():
+    scenes = take(24, size=(64, 64), min_motion=12, max_motion=30)
+    fastest = np.array([np.linalg.norm(flow, axis=-1).max() for _, flow in scenes])
+    assert 12 <= fastest.min() < fastest.max() <= 30
+
+
 def test_warping_by_the_flow_aligns_the_frames_to_a_fraction_of_a_pixel(scenes):
     def typical_shift(error):
         shifts = [
@@ -124,6 +130,7 @@ def test_a_bad_folder_of_photos_is_refused_at_once(tmp_path):
         ("start", 1.5),
         ("shard", (2, 2)),
         ("max_motion", 0),
+        ("min_motion", 17),
         ("max_motion", float("nan")),
     ],
 )

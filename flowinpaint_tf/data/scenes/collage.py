@@ -25,6 +25,8 @@ _OUTLINE_SHARES = {
 
 
 def _scene_speed(stage: Stage) -> float:
+    if stage.min_motion:
+        return stage.brisk_speed()
     draw, fastest = stage.rng.random(), 0.8 * stage.max_motion
     if draw < 0.015:
         return 0.0

@@ -56,6 +56,11 @@ class _Street:
         self.pace = stage.restraint * (log_uniform(rng, 0.01, 0.2) if chance(rng, 0.15) else 1)
         self.step = self.pace * rng.uniform(0.2, 1.7) * np.array([rng.normal(0, 0.03), 0, 1])
         yaw = rng.normal(0, 0.03 if chance(rng, 0.3) else 0.004)
+        if stage.min_motion:  # About half of the speed comes from driving, and half from turning.
+            half_angle = stage.brisk_speed() / (2 * self.focal)
+            self.pace = stage.restraint
+            self.step *= min(25 * half_angle, 1.8) / self.step[2]
+            yaw = rng.normal(0, min(half_angle, 0.1)) / self.pace
         turn = _turn(*self.pace * np.array([yaw, rng.normal(0, 0.003), rng.normal(0, 0.003)]))
         self.cameras = intrinsics @ heading, intrinsics @ turn @ heading
         self.saturation = rng.uniform(0.3, 1)

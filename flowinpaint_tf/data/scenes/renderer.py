@@ -26,11 +26,17 @@ class RenderedPair(NamedTuple):
 
 class Renderer:
     def __init__(
-        self, size: tuple[int, int], seed: int, photos: Sequence[Path], max_motion: float
+        self,
+        size: tuple[int, int],
+        seed: int,
+        photos: Sequence[Path],
+        max_motion: float,
+        min_motion: float = 0.0,
     ) -> None:
         self._size = size
         self._seed = seed
         self._max_motion = max_motion
+        self._min_motion = min_motion
         self._bank = AssetBank(seed, photos)
 
     def render(self, index: int, *, occlusion: bool = False) -> RenderedPair:
@@ -39,13 +45,18 @@ class Renderer:
         while True:
             rng = np.random.default_rng(seeds)
             build = driving_scene if chance(rng, DRIVING_SHARE) else collage_scene
-            scene = build(Stage(rng, self._bank, index, size, self._max_motion, restraint))
+            scene = build(
+                Stage(rng, self._bank, index, size, self._max_motion, restraint, self._min_motion)
+            )
             footprints = compositing.find_footprints(scene.layers, False, size)
             flow, owner = compositing.find_flow(scene.layers, footprints, size)
             fastest = float(np.sqrt((flow * flow).sum(0).max()))
-            if fastest <= self._max_motion:
+            if fastest > self._max_motion:  # the same scene, slower
+                restraint *= max(rng.uniform(0.65, 0.95) * self._max_motion / fastest, 0.05)
+            elif fastest < self._min_motion:  # another scene
+                (seeds,), restraint = seeds.spawn(1), 1.0
+            else:
                 break
-            restraint *= max(rng.uniform(0.65, 0.95) * self._max_motion / fastest, 0.05)
         first = compositing.paint(scene.layers, footprints, False, size, scene.shutter)
         footprints = compositing.find_footprints(scene.layers, True, size)
         second = compositing.paint(scene.layers, footprints, True, size, scene.shutter)

@@ -5,7 +5,7 @@ import dataclasses
 from .assets import AssetBank, Texture
 from .layer import Layer
 from .outlines import Outline
-from .sampling import Random
+from .sampling import Random, log_uniform
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,6 +17,11 @@ class Stage:
     max_motion: float
     # Scales all motion and changes nothing else, to bring a scene within max_motion.
     restraint: float
+    min_motion: float = 0.0
+
+    def brisk_speed(self) -> float:
+        """A scale for the scene's motion, when `min_motion` rules out slow scenes."""
+        return self.restraint * log_uniform(self.rng, self.min_motion, 0.8 * self.max_motion)
 
     def texture(self) -> Texture:
         return self.bank.texture(self.rng, self.index)
