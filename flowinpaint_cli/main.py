@@ -1,5 +1,7 @@
 """The entry point: registers the commands, and turns their errors into one line each."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -49,6 +51,8 @@ def _start(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    # Otherwise Python searches all of TensorFlow's objects for garbage on its way out.
+    atexit.register(gc.freeze)
     state = {"verbose": False}
     try:
         app(arguments, prog_name="flowinpaint", obj=state)
