@@ -109,12 +109,17 @@ class Build:
         try:
             record = json.loads(stamp.read_text())
             return (
-                record["recipe"] == recipe
+                _without_system_paths(record["recipe"]) == _without_system_paths(recipe)
                 and not (record["warned"] and self._warnings_are_errors)
                 and all(_digest(name) == digest for name, digest in record["inputs"].items())
             )
         except (OSError, ValueError):
             return False
+
+
+def _without_system_paths(recipe: list[str]) -> list[str]:
+    """pip unpacks TensorFlow somewhere new for each build, and the objects are the same."""
+    return [word for word in recipe if not word.startswith("-isystem")]
 
 
 def _digest(name: str) -> str:
