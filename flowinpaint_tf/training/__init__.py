@@ -4,6 +4,7 @@ from .distribution import make_strategy, worker_shard
 from .loop import Diverged, train
 from .optimization import make_optimizer, warmup_cosine
 from .progress import Progress
+from .recipe import train_stage
 
 __all__ = [
     "Diverged",
@@ -11,6 +12,7 @@ __all__ = [
     "make_optimizer",
     "make_strategy",
     "train",
+    "train_stage",
     "warmup_cosine",
     "worker_shard",
 ]

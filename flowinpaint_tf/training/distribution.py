@@ -89,6 +89,10 @@ class _Conductor(keras.Model):
         self.test_function = _on_replicas(model, model.test_step, split=False)
         self.reset_metrics = lambda: model.reset_metrics()
 
+    def get_metrics_result(self) -> Logs:
+        """None of its own, so that Keras reports the real model's last logs."""
+        return {}
+
 
 def _on_replicas(
     model: keras.Model, step: Callable[[Any], Logs], split: bool

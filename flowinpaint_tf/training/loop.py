@@ -62,7 +62,7 @@ def train(
         settings: JSON values that a resumed run must repeat.
 
     Returns:
-        The progress at every checkpoint since step 0.
+        The progress at every checkpoint since step 0; nothing on workers other than the chief.
 
     Raises:
         Diverged: On a non-finite loss or weight, or when an op refuses non-finite input.
@@ -194,8 +194,8 @@ class _Run(keras.callbacks.Callback):
             scores = {f"val_{name}": float(value) for name, value in scores.items()}
             progress = dataclasses.replace(progress, metrics=progress.metrics | scores)
         self.trained.reset_metrics()
-        self.history.append(progress)
         if self.chief:
+            self.history.append(progress)
             self.folder.save(values, self.history)
             if self.saved is not None:
                 self.folder.save_model(self.saved)

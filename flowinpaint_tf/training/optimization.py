@@ -29,7 +29,7 @@ class _AdamClippingTheSum(keras.optimizers.Adam):
     """Keras clips each replica's gradient by itself, so results would depend on their number."""
 
     def __init__(self, clip_norm: float) -> None:
-        super().__init__()
+        super().__init__(name="adam")
         self.clip_norm = clip_norm
 
     def apply(

@@ -70,8 +70,8 @@ class RunFolder:
                 values = [stored[f"arr_{index}"] for index in range(len(stored) - 1)]
         except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
             raise ValueError(f"{self.checkpoint}: the checkpoint is damaged ({error})") from error
-        if notes["format"] != _FORMAT:
-            raise ValueError(f"{self.checkpoint}: written by a newer version of flowinpaint")
+        if notes.get("format") != _FORMAT:
+            raise ValueError(f"{self.checkpoint}: written by another version of flowinpaint")
         for name, value in self._settings.items():
             if notes["settings"].get(name, value) != value:
                 raise ValueError(

@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
+from flowinpaint_tf.data import load
+from flowinpaint_tf.layers import TVInpainting
 from flowinpaint_tf.training import Diverged, train, warmup_cosine
+from tests.data.trees import write_tree
 from tests.training.regression import SCHEDULE, batches, compiled_model, flat_weights
 
 
@@ -140,6 +143,35 @@ def test_a_folder_of_another_run_is_refused_and_left_alone(tmp_path):
     (tmp_path / "checkpoint.npz").rename(tmp_path / "model.keras")
     with pytest.raises(FileExistsError, match="would be overwritten"):
         train(compiled_model(), batches, tmp_path, steps=2)
+
+
+def test_an_op_that_refuses_nan_counts_as_divergence(tmp_path):
+    data, confidence = keras.Input((4, 4, 2)), keras.Input((4, 4, 1))
+    weights = keras.layers.Dense(2, activation="sigmoid")(data)
+    model = keras.Model([data, confidence], TVInpainting(2)([data, confidence, weights]))
+    model.compile("adam", "mse")
+    model.set_weights([np.full((2, 2), np.nan), np.zeros(2)])
+    ones = np.ones((1, 4, 4, 2), "f4")
+    with pytest.raises(tf.errors.InvalidArgumentError) as refusal:
+        model.train_on_batch([ones, ones[..., :1]], ones)
+
+    def refused(step):
+        raise refusal.value
+
+    with pytest.raises(Diverged, match="weights"):
+        train(compiled_model(), refused, tmp_path, steps=1)
+
+
+def test_an_unreadable_file_is_reported_in_one_line(tmp_path):
+    root = write_tree("folder", tmp_path / "pairs", count=1)
+    next(root.rglob("*_img2.png")).write_text("<html>")
+
+    def unreadable(step):
+        pairs = load("folder", root)
+        return tf.data.Dataset.zip(batches(step), pairs).map(lambda batch, pair: batch)
+
+    with pytest.raises(ValueError, match=r"^[^\n]*été 0_img2.png: expected a PNG[^\n]*$"):
+        train(compiled_model(), unreadable, tmp_path / "run", steps=1)
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path):
