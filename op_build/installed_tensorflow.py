@@ -2,12 +2,18 @@
 
 import contextlib
 import json
-import os
+import subprocess
+import sys
 from dataclasses import asdict, dataclass
 from importlib import metadata, util
 from pathlib import Path
 
 from op_build.compiler import BuildError
+
+_QUERY = """
+import json, tensorflow as tf
+print(json.dumps([tf.__version__, tf.sysconfig.get_compile_flags(), tf.sysconfig.get_link_flags()]))
+"""
 
 
 @dataclass(frozen=True)
@@ -48,12 +54,11 @@ def find_tensorflow(cache: Path) -> TensorFlow:
 
 
 def _ask_tensorflow() -> TensorFlow:
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
-    import tensorflow as tf
-
+    # In a process of its own, to keep TensorFlow's start-up logs out of the build's output.
+    answer = subprocess.run([sys.executable, "-c", _QUERY], capture_output=True, text=True)
+    if answer.returncode != 0:
+        raise BuildError(f"TensorFlow is installed but cannot be imported:\n{answer.stderr}")
+    version, compile_flags, link_flags = json.loads(answer.stdout.splitlines()[-1])
     # As system headers, TensorFlow's do not trip our warnings.
-    compile_flags = [
-        f"-isystem{flag[2:]}" if flag.startswith("-I") else flag
-        for flag in tf.sysconfig.get_compile_flags()
-    ]
-    return TensorFlow(tf.__version__, compile_flags, tf.sysconfig.get_link_flags())
+    compile_flags = [f"-isystem{flag[2:]}" if flag[:2] == "-I" else flag for flag in compile_flags]
+    return TensorFlow(version, compile_flags, link_flags)
