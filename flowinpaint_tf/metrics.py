@@ -26,7 +26,10 @@ class _MeanOverPixels(keras.metrics.Mean):
             if given.shape.rank == 1:
                 given = given[:, None, None]
             weights *= given[..., 0] if given.shape.rank == 4 else given
-        super().update_state(self.of_error(tf.sqrt(squared)), weights)
+        # Flat, or Keras would first average within each pair.
+        super().update_state(
+            tf.reshape(self.of_error(tf.sqrt(squared)), [-1]), tf.reshape(weights, [-1])
+        )
 
 
 @register

@@ -9,7 +9,7 @@ from flowinpaint_tf.layers.base import check_integer
 from flowinpaint_tf.layers.evidence import CellSuppression, MatchEvidence
 from flowinpaint_tf.models import paper_networks as networks
 from flowinpaint_tf.models.precision import choose_precision
-from flowinpaint_tf.models.stages import tap_features, tap_stages
+from flowinpaint_tf.models.stages import tap_features, tap_frames, tap_stages
 from flowinpaint_tf.models.weights import load_shipped
 
 _SOLVERS = {"tv": TVInpainting, "tgv": TGVInpainting}
@@ -41,7 +41,8 @@ def build_model(
     radius = (check_integer("max_displacement", max_displacement, 1) + 1) // 2
     policy, search_precision = choose_precision(precision)
 
-    first, second = networks.frame_input("first"), networks.frame_input("second")
+    frames = [networks.frame_input("first"), networks.frame_input("second")]
+    first, second = tap_frames(frames)
     encoder = networks.feature_network(policy)
     (fine_0, coarse_0), (fine_1, coarse_1) = tap_features(encoder, first, second)
     correlation = MinProjectedCorrelation(
@@ -57,4 +58,4 @@ def build_model(
     if features is not None:
         load_shipped(features, [encoder])
         encoder.trainable = False
-    return keras.Model([first, second], flow, name=regularizer)
+    return keras.Model(frames, flow, name=regularizer)

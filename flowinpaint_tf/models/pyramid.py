@@ -17,7 +17,7 @@ from flowinpaint_tf.layers.taps import Tap
 from flowinpaint_tf.models.paper_networks import frame_input
 from flowinpaint_tf.models.precision import choose_precision
 from flowinpaint_tf.models.pyramid_networks import RADII, PyramidNetworks
-from flowinpaint_tf.models.stages import tap_features, tap_stages
+from flowinpaint_tf.models.stages import tap_features, tap_frames, tap_stages
 
 FULL, HALF, QUARTER = range(3)
 
@@ -43,8 +43,8 @@ def build_pyramid_model(
     policy, search_precision = choose_precision(precision)
     networks = PyramidNetworks(policy)
 
-    first, second = frame_input("first"), frame_input("second")
-    ours, theirs = tap_features(networks.features(), first, second)
+    frames = [frame_input("first"), frame_input("second")]
+    ours, theirs = tap_features(networks.features(), *tap_frames(frames))
     contexts, pairs = ours[:3], list(zip(ours[3:], theirs[3:], strict=True))
     correlation = MinProjectedCorrelation(
         radius, bidirectional=True, precision=search_precision, name="correlation"
@@ -82,4 +82,4 @@ def build_pyramid_model(
             else:
                 flow = TVInpainting(schedule.fine_iterations)(terms, initial=flow)
         message = said.get("message")
-    return keras.Model([first, second], flow, name="pyramid")
+    return keras.Model(frames, flow, name="pyramid")

@@ -11,6 +11,11 @@ from flowinpaint_tf.layers.taps import MatchingOutput, Tap
 _STAGES = ("matches", "confidence", "diffusion")
 
 
+def tap_frames(frames: list[Any]) -> list[Any]:
+    """Keras corrupts a model when another is cut from it at its inputs and at inner tensors."""
+    return list(Tap(name="frames")(frames))
+
+
 def tap_features(encoder: keras.Model, first: Any, second: Any) -> tuple[list[Any], list[Any]]:
     return Tap(name="first_features")(encoder(first)), Tap(name="second_features")(encoder(second))
 
@@ -25,7 +30,8 @@ def with_stages(model: keras.Model) -> keras.Model:
 
     The last three are what the solver turned into the flow, all at full size.
     """
-    return keras.Model(model.inputs, _stage_outputs(model), name=f"{model.name}_with_stages")
+    outputs = _stage_outputs(model)
+    return keras.Model(model.inputs, outputs, name=f"{model.name}_with_stages")
 
 
 def matching_model(model: keras.Model) -> keras.Model:
@@ -51,7 +57,9 @@ def split_model(model: keras.Model) -> tuple[keras.Model, keras.Model]:
     """
     features = [*_output_of(model, "first_features"), *_output_of(model, "second_features")]
     decoder = keras.Model(
-        [*model.inputs, *features], _stage_outputs(model), name=f"{model.name}_decoder"
+        [*_output_of(model, "frames"), *features],
+        _stage_outputs(model),
+        name=f"{model.name}_decoder",
     )
     return model.get_layer("features"), decoder
 
