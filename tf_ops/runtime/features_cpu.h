@@ -16,7 +16,8 @@ FLOWINPAINT_INLINE T Dot(const T* a, const T* b, int64_t channels) {
   int64_t c = 0;
   for (; c + V::kLanes <= channels; c += V::kLanes) sums += V::Load(a + c) * V::Load(b + c);
   T sum = Reduce(sums, [](V left, V right) { return left + right; });
-  for (; c < channels; ++c) sum += a[c] * b[c];
+  // The stated bound keeps the compiler from vectorising the remainder again.
+  for (int rest = 0; rest < channels % V::kLanes; ++rest) sum += a[c + rest] * b[c + rest];
   return sum;
 }
 
@@ -27,7 +28,8 @@ FLOWINPAINT_INLINE void AddScaled(T factor, const T* source, T* target, int64_t 
   for (; c + V::kLanes <= channels; c += V::kLanes) {
     (V::Load(target + c) + factor * V::Load(source + c)).Store(target + c);
   }
-  for (; c < channels; ++c) target[c] += factor * source[c];
+  for (int rest = 0; rest < channels % V::kLanes; ++rest)
+    target[c + rest] += factor * source[c + rest];
 }
 
 // The score <first(y, x), second(y2, x2)>, which is zero outside the frame.
@@ -59,7 +61,7 @@ void BackpropagateScores(Host& host, const FeaturePair<T>& pair, int64_t image,
     for (int64_t y = 0; y < shape.height; ++y) {
       for (int64_t x = 0; x < shape.width; ++x) {
         const int64_t source = shape.Pixel(image, y, x) * shape.channels;
-        scores(y, x, [&](int64_t y2, int64_t x2, T gradient) {
+        scores(y, x, [=](int64_t y2, int64_t x2, T gradient) __attribute__((always_inline)) {
           if (gradient == 0 || !shape.Contains(y2, x2)) return;
           const int64_t target = shape.Pixel(image, y2, x2) * shape.channels;
           if (band.Contains(y)) {
