@@ -20,6 +20,7 @@ from flowinpaint_tf.training.stages import compile_stage
 
 SIZE = (192, 192)
 BATCH_SIZE = 2
+ROUNDS = 3
 # Enough scenes to make most of the textures and outlines that later ones reuse.
 WARM_UP_BATCHES = 50
 
@@ -42,7 +43,9 @@ def main() -> None:
     parser.add_argument("--stage", choices=("matching", "inpainting"), default="matching")
     parser.add_argument("--precision", choices=("float32", "reduced"), default="float32")
     parser.add_argument("--photos", help="a folder of photos for the textures")
-    parser.add_argument("--steps", type=int, default=20)
+    parser.add_argument(
+        "--steps", type=int, default=25, help="in a round; far more than are prefetched"
+    )
     arguments = parser.parse_args()
     flow_model = fi.load_model(arguments.model, precision=arguments.precision)
     model = compile_stage(flow_model, arguments.stage)
@@ -55,11 +58,13 @@ def main() -> None:
     stored = list(itertools.islice(live, arguments.steps))
     pair_seconds = (time.perf_counter() - start) / (arguments.steps * BATCH_SIZE)
 
-    # Tracing gives the prefetch buffer time to fill. Live steps go first and leave it as full, so
-    # they pay for each batch that they use.
     timed_steps(model, itertools.cycle(stored), 2)
-    waiting, step = timed_steps(model, live, arguments.steps).mean(0)
-    baseline = timed_steps(model, iter(stored), arguments.steps).mean(0)[1]
+    # Alternating rounds and medians, since the machine's speed drifts.
+    rounds = [
+        [timed_steps(model, batches, arguments.steps).mean(0) for batches in (live, iter(stored))]
+        for _ in range(ROUNDS)
+    ]
+    (waiting, step), (_, baseline) = np.median(rounds, axis=0)
 
     print(f"{arguments.model}, {arguments.stage}, {arguments.precision}, {BATCH_SIZE} × {SIZE}")
     print(f"rendering a pair  {1e3 * pair_seconds:7.1f} ms")

@@ -237,11 +237,11 @@ def _plain_errors(run: _Run) -> Iterator[None]:
     try:
         yield
     except tf.errors.OpError as error:
-        if unreadable := re.search(
-            r"\b(?:Value|OS|FileNotFound|Permission)Error: (.+)", error.message
-        ):
+        # The indented lines are a traceback.
+        text = re.sub(r"^[ \t].*", "", error.message, flags=re.MULTILINE)
+        if unreadable := re.search(r"\b(?:Value|OS|FileNotFound|Permission)Error: (.+)", text):
             raise ValueError(unreadable[1]) from error
-        refusal = re.search(r"^.*\b(?:finite|NaN)\b.*$", error.message, re.MULTILINE)
+        refusal = re.search(r".*\b(?:finite|nan|inf)\b.*", text, re.IGNORECASE)
         if refusal and isinstance(error, tf.errors.InvalidArgumentError):
             raise run.diverged(refusal[0].strip()) from error
         lost = tf.errors.UnavailableError, tf.errors.AbortedError, tf.errors.CancelledError
