@@ -1,3 +1,4 @@
+load("//op_build:cuda.bzl", "gpu_kernels")
 load("//op_build:flags.bzl", "BINDINGS", "FLAGS", "HEADERS", "INSTRUCTION_SETS", "SIMD_KERNELS", "SOURCES")
 
 # The TensorFlow to compile against. A TensorFlow Serving build points this at its own.
@@ -11,6 +12,14 @@ config_setting(
     name = "x86_64",
     values = {"cpu": "k8"},
 )
+
+# --define=cuda=1 adds the GPU kernels.
+config_setting(
+    name = "cuda",
+    define_values = {"cuda": "1"},
+)
+
+gpu_kernels(name = "kernels_cuda")
 
 cc_library(
     name = "runtime",
@@ -44,6 +53,9 @@ cc_library(
     deps = select({
         ":x86_64": [":kernels_" + name for name in INSTRUCTION_SETS],
         "//conditions:default": [":kernels_baseline"],
+    }) + select({
+        ":cuda": [":kernels_cuda"],
+        "//conditions:default": [],
     }) + [":runtime", ":tensorflow"],
     alwayslink = True,
 )

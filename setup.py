@@ -13,6 +13,7 @@ from setuptools.command.build_py import build_py
 sys.path.insert(0, str(Path(__file__).resolve().parent))
 
 from op_build.compiler import Build, BuildError, find_compiler
+from op_build.cuda import build_gpu_kernels
 from op_build.installed_tensorflow import find_tensorflow, requirement
 from op_build.plan import ROOT, binding_units, kernel_units
 
@@ -39,12 +40,19 @@ class BuildOps(build_ext):
             system_version=tensorflow.version,
             warnings_are_errors=bool(self.werror),
         )
+        gpu = build_gpu_kernels(
+            ROOT / BUILD_FOLDER / "objects", compiler, warnings_are_errors=bool(self.werror)
+        )
         objects = build.compile([*binding_units(tensorflow.compile_flags), *kernel_units()])
         target = (ROOT if self.inplace else Path(self.build_lib)) / LIBRARY
-        build.link(objects, ["-shared", *tensorflow.link_flags], target)
+        build.link(
+            [*objects, *gpu.objects], ["-shared", *tensorflow.link_flags, *gpu.link_flags], target
+        )
         # The loader reads this first, to explain a mismatch that would be an undefined symbol.
         record = target.with_suffix(".json.partial")
-        record.write_text(json.dumps({"tensorflow": tensorflow.version}))
+        record.write_text(
+            json.dumps({"tensorflow": tensorflow.version, "gpu_architectures": gpu.architectures})
+        )
         record.replace(target.with_suffix(".json"))
 
 

@@ -46,10 +46,12 @@ class Build:
         *,
         system_version: str = "",
         warnings_are_errors: bool = False,
+        error_flags: Sequence[str] = ("-Werror",),
     ) -> None:
         self._folder = folder.resolve()
         self._compiler = list(compiler)
         self._warnings_are_errors = warnings_are_errors
+        self._error_flags = error_flags
         self._versions = [_run([*compiler, "--version"]).stdout, system_version]
 
     def compile(self, units: Sequence[Unit]) -> list[Path]:
@@ -89,7 +91,7 @@ class Build:
         target.parent.mkdir(parents=True, exist_ok=True)
         stamp.unlink(missing_ok=True)
         print(f"compiling {unit.source} ({unit.instruction_set})\n", end="", flush=True)
-        strictness = ["-Werror"] if self._warnings_are_errors else []
+        strictness = self._error_flags if self._warnings_are_errors else []
         target.touch()
         started = target.stat().st_mtime_ns
         outputs = ["-MMD", "-MT", "object", "-MF", str(depfile), "-o", str(target)]

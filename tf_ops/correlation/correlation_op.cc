@@ -1,5 +1,5 @@
-#include "tf_ops/correlation/correlation.h"
-#include "tf_ops/runtime/tensorflow_host.h"
+#include "tf_ops/correlation/correlation_gpu.h"
+#include "tf_ops/runtime/device_op.h"
 
 namespace flowinpaint {
 namespace {
@@ -54,9 +54,9 @@ REGISTER_OP("FlowinpaintMinProjectedCorrelationGrad")
     .SetShapeFn(OutputsLikeInputs);
 
 template <typename T>
-class CorrelationOp : public StatusOp {
+class CorrelationOp : public DeviceOp<T> {
  public:
-  explicit CorrelationOp(OpKernelConstruction* context) : StatusOp(context) {
+  explicit CorrelationOp(OpKernelConstruction* context) : DeviceOp<T>(context) {
     OP_REQUIRES_OK(context, ReadRadius(context, &radius_));
     OP_REQUIRES_OK(context, context->GetAttr("precision", &precision_));
   }
@@ -66,7 +66,7 @@ class CorrelationOp : public StatusOp {
     Sizes sizes;
     CorrelationProblem<T> problem = {{}, radius_, precision_ == "int8"};
     TF_RETURN_IF_ERROR(FeatureSizes(context, &sizes));
-    TF_RETURN_IF_ERROR(ReadFeatures(context, sizes, &problem.features));
+    TF_RETURN_IF_ERROR(this->ReadFeatures(context, sizes, &problem.features));
     if (problem.int8 && sizes[3] > kMaxInt8Channels) {
       return Invalid("Expected at most ", kMaxInt8Channels, " channels for int8, received ",
                      sizes[3]);
@@ -81,9 +81,10 @@ class CorrelationOp : public StatusOp {
       TF_RETURN_IF_ERROR(
           AllocateOutput(context, 3 * i + 2, PerPixel(sizes, {2}), &results[i].best));
     }
-    return RunOnCpu<CorrelationCpu, T>(context, ToShape(sizes), [&](auto kernels, Host& host) {
-      kernels.Forward(host, problem, results[0], directions == 2 ? &results[1] : nullptr);
-    });
+    return this->template RunKernels<CorrelationCpu, CorrelationGpu>(
+        context, ToShape(sizes), [&](auto kernels, auto& device) {
+          kernels.Forward(device, problem, results[0], directions == 2 ? &results[1] : nullptr);
+        });
   }
 
   int64_t radius_;
@@ -91,9 +92,9 @@ class CorrelationOp : public StatusOp {
 };
 
 template <typename T>
-class CorrelationGradOp : public StatusOp {
+class CorrelationGradOp : public DeviceOp<T> {
  public:
-  explicit CorrelationGradOp(OpKernelConstruction* context) : StatusOp(context) {
+  explicit CorrelationGradOp(OpKernelConstruction* context) : DeviceOp<T>(context) {
     OP_REQUIRES_OK(context, ReadRadius(context, &radius_));
   }
 
@@ -105,12 +106,13 @@ class CorrelationGradOp : public StatusOp {
     TF_RETURN_IF_ERROR(FeatureSizes(context, &sizes));
     TF_RETURN_IF_ERROR(MergePerPixel(context, 2, "cost_x_gradient", {2 * radius_}, &sizes));
     TF_RETURN_IF_ERROR(MergePerPixel(context, 3, "cost_y_gradient", {2 * radius_}, &sizes));
-    TF_RETURN_IF_ERROR(ReadFeatures(context, sizes, &problem.features));
+    TF_RETURN_IF_ERROR(this->ReadFeatures(context, sizes, &problem.features));
     TF_RETURN_IF_ERROR(AllocateFeatureGradients(context, sizes, &gradients));
     const Projections<const T> upstream = {InputData<T>(context, 2), InputData<T>(context, 3)};
-    return RunOnCpu<CorrelationCpu, T>(context, ToShape(sizes), [&](auto kernels, Host& host) {
-      kernels.Backward(host, problem, upstream, gradients);
-    });
+    return this->template RunKernels<CorrelationCpu, CorrelationGpu>(
+        context, ToShape(sizes), [&](auto kernels, auto& device) {
+          kernels.Backward(device, problem, upstream, gradients);
+        });
   }
 
   int64_t radius_;

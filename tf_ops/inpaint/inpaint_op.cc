@@ -1,7 +1,7 @@
-#include <cmath>
+#include <limits>
 
-#include "tf_ops/inpaint/inpaint.h"
-#include "tf_ops/runtime/tensorflow_host.h"
+#include "tf_ops/inpaint/inpaint_gpu.h"
+#include "tf_ops/runtime/device_op.h"
 
 namespace flowinpaint {
 namespace {
@@ -120,9 +120,9 @@ FLOWINPAINT_TGV_OP("FlowinpaintTgvInpaintGrad")
     .SetShapeFn(InpaintShapes<true, true>);
 
 template <typename T>
-class InpaintOpBase : public StatusOp {
+class InpaintOpBase : public DeviceOp<T> {
  public:
-  explicit InpaintOpBase(OpKernelConstruction* context) : StatusOp(context) {
+  explicit InpaintOpBase(OpKernelConstruction* context) : DeviceOp<T>(context) {
     OP_REQUIRES_OK(context, signature_.Read(context, context->HasAttr("has_initial_slopes")));
   }
 
@@ -145,37 +145,21 @@ class InpaintOpBase : public StatusOp {
 
     constexpr T kInfinity = std::numeric_limits<T>::infinity();
     const Range<T> finite = Range<T>::Finite();
-    const struct {
-      int input;
-      const char* name;
-      Range<T> range;
-    } rules[] = {{Signature::kDelta, "delta", {kMinDelta, kInfinity, "positive (at least 1e-9)"}},
-                 {Signature::kConfidence, "confidence", {0, kInfinity, "at least 0"}},
-                 {Signature::kWeights, "weights", {0, 1, "from 0 to 1"}},
-                 {signature_.beta, "beta", {0, finite.high, "finite and at least 0"}},
-                 {signature_.initial, "initial", finite},
-                 {signature_.initial_slopes, "initial_slopes", finite}};
-    for (const auto& rule : rules) {
-      if (rule.input >= 0)
-        TF_RETURN_IF_ERROR(CheckValues(context, rule.input, rule.name, rule.range));
-    }
-    return CheckTrustedData(*problem);
+    // δ is in the host's memory on either device.
+    const ValueRule<T> delta = {
+        Signature::kDelta, "delta", {kMinDelta, kInfinity, "positive (at least 1e-9)"}};
+    TF_RETURN_IF_ERROR(delta.CheckOnCpu(context));
+    const Range<T> trusted = Range<T>::Finite("finite where `confidence` is above 0");
+    return this->CheckValues(context,
+                             {{Signature::kConfidence, "confidence", {0, kInfinity, "at least 0"}},
+                              {Signature::kWeights, "weights", {0, 1, "from 0 to 1"}},
+                              {signature_.beta, "beta", {0, finite.high, "finite and at least 0"}},
+                              {signature_.initial, "initial", finite},
+                              {signature_.initial_slopes, "initial_slopes", finite},
+                              {Signature::kData, "data", trusted, Signature::kConfidence}});
   }
 
   Signature signature_;
-
- private:
-  static absl::Status CheckTrustedData(const InpaintProblem<T>& problem) {
-    const T* value = problem.data;
-    for (int64_t pixel = 0; pixel < problem.shape.Pixels(); ++pixel) {
-      for (int64_t channel = 0; channel < problem.shape.channels; ++channel, ++value) {
-        if (std::isfinite(*value) || problem.confidence[pixel] == 0) continue;
-        return Invalid("Expected `data` to be finite where `confidence` is above 0, received ",
-                       *value);
-      }
-    }
-    return absl::OkStatus();
-  }
 };
 
 template <typename T>
@@ -193,9 +177,9 @@ class InpaintOp : public InpaintOpBase<T> {
     if (this->signature_.is_tgv()) {
       TF_RETURN_IF_ERROR(AllocateOutput(context, 1, SlopeSizes(sizes), &result.slopes));
     }
-    return RunOnCpu<InpaintCpu, T>(context, problem.shape, [&](auto kernels, Host& host) {
-      kernels.Forward(host, problem, result);
-    });
+    return this->template RunKernels<InpaintCpu, InpaintGpu>(
+        context, problem.shape,
+        [&](auto kernels, auto& device) { kernels.Forward(device, problem, result); });
   }
 };
 
@@ -225,16 +209,17 @@ class InpaintGradOp : public InpaintOpBase<T> {
       TF_RETURN_IF_ERROR(AllocateOutput(context, 4, SlopeSizes(sizes), &gradients.initial.slopes));
       TF_RETURN_IF_ERROR(AllocateOutput(context, 5, PerPixel(sizes, {1}), &gradients.beta));
     }
-    return RunOnCpu<InpaintCpu, T>(context, problem.shape, [&](auto kernels, Host& host) {
-      kernels.Backward(host, problem, upstream, gradients);
-    });
+    return this->template RunKernels<InpaintCpu, InpaintGpu>(
+        context, problem.shape, [&](auto kernels, auto& device) {
+          kernels.Backward(device, problem, upstream, gradients);
+        });
   }
 };
 
-FLOWINPAINT_REGISTER_KERNELS("FlowinpaintTvInpaint", InpaintOp);
-FLOWINPAINT_REGISTER_KERNELS("FlowinpaintTgvInpaint", InpaintOp);
-FLOWINPAINT_REGISTER_KERNELS("FlowinpaintTvInpaintGrad", InpaintGradOp);
-FLOWINPAINT_REGISTER_KERNELS("FlowinpaintTgvInpaintGrad", InpaintGradOp);
+FLOWINPAINT_REGISTER_KERNELS("FlowinpaintTvInpaint", InpaintOp, .HostMemory("delta"));
+FLOWINPAINT_REGISTER_KERNELS("FlowinpaintTgvInpaint", InpaintOp, .HostMemory("delta"));
+FLOWINPAINT_REGISTER_KERNELS("FlowinpaintTvInpaintGrad", InpaintGradOp, .HostMemory("delta"));
+FLOWINPAINT_REGISTER_KERNELS("FlowinpaintTgvInpaintGrad", InpaintGradOp, .HostMemory("delta"));
 
 }  // namespace
 }  // namespace flowinpaint

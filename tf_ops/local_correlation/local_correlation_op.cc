@@ -1,5 +1,5 @@
-#include "tf_ops/local_correlation/local_correlation.h"
-#include "tf_ops/runtime/tensorflow_host.h"
+#include "tf_ops/local_correlation/local_correlation_gpu.h"
+#include "tf_ops/runtime/device_op.h"
 
 namespace flowinpaint {
 namespace {
@@ -44,9 +44,9 @@ FLOWINPAINT_LOCAL_CORRELATION_OP("FlowinpaintLocalCorrelationGrad")
     .SetShapeFn(OutputsLikeInputs);
 
 template <typename T>
-class LocalCorrelationOpBase : public StatusOp {
+class LocalCorrelationOpBase : public DeviceOp<T> {
  public:
-  explicit LocalCorrelationOpBase(OpKernelConstruction* context) : StatusOp(context) {
+  explicit LocalCorrelationOpBase(OpKernelConstruction* context) : DeviceOp<T>(context) {
     OP_REQUIRES_OK(context, ReadRadius(context, &radius_));
   }
 
@@ -54,9 +54,9 @@ class LocalCorrelationOpBase : public StatusOp {
   absl::Status ReadProblem(OpKernelContext* context, Sizes* sizes,
                            LocalCorrelationProblem<T>* problem) const {
     TF_RETURN_IF_ERROR(LocalCorrelationSizes(context, sizes));
-    TF_RETURN_IF_ERROR(CheckValues(context, 2, "flow", Range<T>::Finite()));
     *problem = {{}, InputData<T>(context, 2), radius_};
-    return ReadFeatures(context, *sizes, &problem->features);
+    return this->ReadFeatures(context, *sizes, &problem->features,
+                              {{2, "flow", Range<T>::Finite()}});
   }
 
  private:
@@ -75,9 +75,9 @@ class LocalCorrelationOp : public LocalCorrelationOpBase<T> {
     T* scores;
     TF_RETURN_IF_ERROR(this->ReadProblem(context, &sizes, &problem));
     TF_RETURN_IF_ERROR(AllocateOutput(context, 0, PerPixel(sizes, {problem.Scores()}), &scores));
-    return RunOnCpu<LocalCorrelationCpu, T>(context, ToShape(sizes), [&](auto kernels, Host& host) {
-      kernels.Forward(host, problem, scores);
-    });
+    return this->template RunKernels<LocalCorrelationCpu, LocalCorrelationGpu>(
+        context, ToShape(sizes),
+        [&](auto kernels, auto& device) { kernels.Forward(device, problem, scores); });
   }
 };
 
@@ -96,9 +96,10 @@ class LocalCorrelationGradOp : public LocalCorrelationOpBase<T> {
     TF_RETURN_IF_ERROR(MergePerPixel(context, 3, "scores_gradient", {problem.Scores()}, &sizes));
     TF_RETURN_IF_ERROR(AllocateFeatureGradients(context, sizes, &gradients));
     TF_RETURN_IF_ERROR(AllocateOutput(context, 2, PerPixel(sizes, {2}), &flow_gradient));
-    return RunOnCpu<LocalCorrelationCpu, T>(context, ToShape(sizes), [&](auto kernels, Host& host) {
-      kernels.Backward(host, problem, InputData<T>(context, 3), gradients, flow_gradient);
-    });
+    return this->template RunKernels<LocalCorrelationCpu, LocalCorrelationGpu>(
+        context, ToShape(sizes), [&](auto kernels, auto& device) {
+          kernels.Backward(device, problem, InputData<T>(context, 3), gradients, flow_gradient);
+        });
   }
 };
 

@@ -1,5 +1,5 @@
-#include "tf_ops/quad_fit/quad_fit.h"
-#include "tf_ops/runtime/tensorflow_host.h"
+#include "tf_ops/quad_fit/quad_fit_gpu.h"
+#include "tf_ops/runtime/device_op.h"
 
 namespace flowinpaint {
 namespace {
@@ -40,9 +40,9 @@ FLOWINPAINT_QUAD_FIT_OP("FlowinpaintQuadFitGrad")
     .SetShapeFn(OutputsLikeInputs);
 
 template <typename T>
-class QuadFitOpBase : public StatusOp {
+class QuadFitOpBase : public DeviceOp<T> {
  public:
-  explicit QuadFitOpBase(OpKernelConstruction* context) : StatusOp(context) {
+  explicit QuadFitOpBase(OpKernelConstruction* context) : DeviceOp<T>(context) {
     OP_REQUIRES_OK(context, context->GetAttr("symmetric", &symmetric_));
   }
 
@@ -51,7 +51,7 @@ class QuadFitOpBase : public StatusOp {
                            QuadFitProblem<T>* problem) const {
     TF_RETURN_IF_ERROR(QuadFitSizes(context, sizes));
     *problem = {{}, InputData<int32_t>(context, 2), symmetric_};
-    return ReadFeatures(context, *sizes, &problem->features);
+    return this->ReadFeatures(context, *sizes, &problem->features);
   }
 
  private:
@@ -71,9 +71,9 @@ class QuadFitOp : public QuadFitOpBase<T> {
     TF_RETURN_IF_ERROR(this->ReadProblem(context, &sizes, &problem));
     TF_RETURN_IF_ERROR(AllocateOutput(context, 0, PerPixel(sizes, {2}), &result.flow));
     TF_RETURN_IF_ERROR(AllocateOutput(context, 1, PerPixel(sizes, {1}), &result.cost));
-    return RunOnCpu<QuadFitCpu, T>(context, ToShape(sizes), [&](auto kernels, Host& host) {
-      kernels.Forward(host, problem, result);
-    });
+    return this->template RunKernels<QuadFitCpu, QuadFitGpu>(
+        context, ToShape(sizes),
+        [&](auto kernels, auto& device) { kernels.Forward(device, problem, result); });
   }
 };
 
@@ -92,9 +92,10 @@ class QuadFitGradOp : public QuadFitOpBase<T> {
     TF_RETURN_IF_ERROR(MergePerPixel(context, 4, "cost_gradient", {1}, &sizes));
     TF_RETURN_IF_ERROR(AllocateFeatureGradients(context, sizes, &gradients));
     const QuadFitResult<const T> upstream = {InputData<T>(context, 3), InputData<T>(context, 4)};
-    return RunOnCpu<QuadFitCpu, T>(context, ToShape(sizes), [&](auto kernels, Host& host) {
-      kernels.Backward(host, problem, upstream, gradients);
-    });
+    return this->template RunKernels<QuadFitCpu, QuadFitGpu>(
+        context, ToShape(sizes), [&](auto kernels, auto& device) {
+          kernels.Backward(device, problem, upstream, gradients);
+        });
   }
 };
 

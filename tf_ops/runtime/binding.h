@@ -1,9 +1,8 @@
-// What the ops' TensorFlow bindings share: input checks, outputs and registration.
+// What the ops' TensorFlow bindings share: shape checks, outputs and scratch memory.
 #ifndef TF_OPS_RUNTIME_BINDING_H_
 #define TF_OPS_RUNTIME_BINDING_H_
 
 #include <algorithm>
-#include <limits>
 #include <string>
 #include <vector>
 
@@ -137,51 +136,35 @@ absl::Status AllocateOutput(OpKernelContext* context, int output, const Sizes& s
   return absl::OkStatus();
 }
 
-// The values that an input may hold. NaN is in no range.
-template <typename T>
-struct Range {
-  T low, high;
-  const char* words;
-
-  static Range Finite() {
-    return {std::numeric_limits<T>::lowest(), std::numeric_limits<T>::max(), "finite"};
-  }
-  bool Contains(T value) const { return (value >= low) & (value <= high); }
-};
-
-template <typename T>
-absl::Status CheckValues(OpKernelContext* context, int input, const char* name,
-                         const Range<T>& range) {
-  const T* values = InputData<T>(context, input);
-  const T* end = values + context->input(input).NumElements();
-  // No early exit inside a chunk, so that the compiler vectorises the usual case.
-  constexpr int kChunk = 4096;
-  for (const T* chunk = values; chunk < end; chunk += std::min<int64_t>(kChunk, end - chunk)) {
-    const int count = std::min<int64_t>(kChunk, end - chunk);
-    int outside = 0;
-    for (int i = 0; i < count; ++i) outside |= !range.Contains(chunk[i]);
-    if (!outside) continue;
-    const T value = *std::find_if(chunk, end, [&](T item) { return !range.Contains(item); });
-    return Invalid("Expected `", name, "` to be ", range.words, ", received ", value);
-  }
-  return absl::OkStatus();
-}
-
-// Reads inputs 0 and 1, whose shape FeatureSizes() gave.
-template <typename T>
-absl::Status ReadFeatures(OpKernelContext* context, const Sizes& sizes, FeaturePair<T>* pair) {
-  TF_RETURN_IF_ERROR(CheckValues(context, 0, "first", Range<T>::Finite()));
-  TF_RETURN_IF_ERROR(CheckValues(context, 1, "second", Range<T>::Finite()));
-  *pair = {ToShape(sizes), InputData<T>(context, 0), InputData<T>(context, 1)};
-  return absl::OkStatus();
-}
-
 template <typename T>
 absl::Status AllocateFeatureGradients(OpKernelContext* context, const Sizes& sizes,
                                       FeatureGradients<T>* gradients) {
   TF_RETURN_IF_ERROR(AllocateOutput(context, 0, sizes, &gradients->first));
   return AllocateOutput(context, 1, sizes, &gradients->second);
 }
+
+// Temporary buffers in the memory of the op's device, which live as long as this does.
+class Scratch {
+ public:
+  explicit Scratch(OpKernelContext* context) : context_(context) {}
+
+  // Null from the first failure on.
+  void* AllocateBytes(int64_t count, int64_t item_bytes) {
+    tensorflow::TensorShape shape;
+    Tensor buffer;
+    status_.Update(tensorflow::TensorShape::BuildTensorShape(
+        {std::max<int64_t>(count, 1), item_bytes}, &shape));
+    if (status_.ok()) status_ = context_->allocate_temp(tensorflow::DT_UINT8, shape, &buffer);
+    return status_.ok() ? buffers_.emplace_back(std::move(buffer)).data() : nullptr;
+  }
+
+  const absl::Status& status() const { return status_; }
+
+ private:
+  OpKernelContext* const context_;
+  std::vector<Tensor> buffers_;
+  absl::Status status_;
+};
 
 // An op whose work returns a status.
 class StatusOp : public tensorflow::OpKernel {
@@ -192,12 +175,6 @@ class StatusOp : public tensorflow::OpKernel {
  private:
   virtual absl::Status Run(OpKernelContext* context) const = 0;
 };
-
-#define FLOWINPAINT_REGISTER_KERNELS(name, Op)                                                   \
-  REGISTER_KERNEL_BUILDER(Name(name).Device(tensorflow::DEVICE_CPU).TypeConstraint<float>("T"),  \
-                          Op<float>);                                                            \
-  REGISTER_KERNEL_BUILDER(Name(name).Device(tensorflow::DEVICE_CPU).TypeConstraint<double>("T"), \
-                          Op<double>)
 
 }  // namespace flowinpaint
 

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <atomic>
 #include <memory>
-#include <vector>
 
 #include "absl/synchronization/blocking_counter.h"
 #include "tensorflow/core/platform/denormal.h"
@@ -20,7 +19,7 @@ namespace flowinpaint {
 class TensorFlowHost final : public Host {
  public:
   explicit TensorFlowHost(OpKernelContext* context)
-      : context_(context),
+      : scratch_(context),
         threads_(*context->device()->tensorflow_cpu_worker_threads()),
         workers_(std::max(
             1, std::min(threads_.num_threads, tensorflow::GetPerThreadMaxParallelism()))) {}
@@ -54,24 +53,16 @@ class TensorFlowHost final : public Host {
   }
 
   void* AllocateBytes(int64_t count, int64_t item_bytes) override {
-    tensorflow::TensorShape shape;
-    Tensor buffer;
-    status_.Update(tensorflow::TensorShape::BuildTensorShape(
-        {std::max<int64_t>(count, 1), item_bytes}, &shape));
-    if (status_.ok()) status_ = context_->allocate_temp(tensorflow::DT_UINT8, shape, &buffer);
-    if (!status_.ok()) return nullptr;
     static_assert(tensorflow::Allocator::kAllocatorAlignment % kAlignment == 0);
-    return buffers_.emplace_back(std::move(buffer)).data();
+    return scratch_.AllocateBytes(count, item_bytes);
   }
 
-  const absl::Status& status() const { return status_; }
+  const absl::Status& status() const { return scratch_.status(); }
 
  private:
-  OpKernelContext* const context_;
+  Scratch scratch_;
   const tensorflow::DeviceBase::CpuWorkerThreads& threads_;
   const int workers_;
-  std::vector<Tensor> buffers_;
-  absl::Status status_;
 };
 
 inline absl::Status CurrentIsa(Isa* isa) {
