@@ -98,7 +98,7 @@ class Build:
         warnings = _run([*command, *strictness, *outputs]).stderr
         sys.stderr.write(warnings)
 
-        inputs = shlex.split(depfile.read_text().replace("\\\n", " "))[1:]
+        inputs = shlex.split(depfile.read_text().replace("\\\n", " ").partition(":")[2])
         digests = {name: _digest(name) for name in inputs}
         finished = target.stat().st_mtime_ns
         # A file saved while the compiler ran may not be the one that it read.

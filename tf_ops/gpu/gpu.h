@@ -10,6 +10,10 @@
 
 namespace flowinpaint {
 
+// Only its address matters. A compiler takes that of a template's member never to be null.
+FLOWINPAINT_IF_BUILT_WITH_CUDA extern const char kGpuKernelsMarker;
+inline bool HasGpuKernels() { return &kGpuKernelsMarker != nullptr; }
+
 class Gpu {
  public:
   // The cudaStream_t that all work goes on.

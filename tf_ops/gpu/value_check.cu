@@ -2,6 +2,9 @@
 #include "tf_ops/gpu/value_check.h"
 
 namespace flowinpaint {
+
+const char kGpuKernelsMarker = 1;
+
 namespace {
 
 // A fault's key is its check above its index, so the lowest key is the one that the CPU reports.

@@ -39,8 +39,6 @@ struct ValueCheckGpu {
                                                            int count);
 };
 
-inline bool HasGpuKernels() { return &ValueCheckGpu<float>::FindFault != nullptr; }
-
 }  // namespace flowinpaint
 
 #endif  // TF_OPS_GPU_VALUE_CHECK_H_
