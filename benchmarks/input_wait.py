@@ -16,7 +16,7 @@ import keras
 import numpy as np
 
 import flowinpaint_tf as fi
-from flowinpaint_tf.training.stages import compile_stage
+from flowinpaint_tf.training.stages import compile_stage, with_targets
 
 SIZE = (192, 192)
 BATCH_SIZE = 2
@@ -51,7 +51,7 @@ def main() -> None:
     model = compile_stage(flow_model, arguments.stage)
 
     scenes = fi.data.synthetic(size=SIZE, photos=arguments.photos)
-    live = iter(scenes.batch(BATCH_SIZE))
+    live = iter(with_targets(scenes.batch(BATCH_SIZE), model))
     for _ in range(WARM_UP_BATCHES):
         next(live)
     start = time.perf_counter()

@@ -83,7 +83,8 @@ def train(
         typer.Option(help="reduced is bfloat16 networks and an int8 search; a file keeps its own."),
     ] = "float32",
     learning_rate: Annotated[
-        float | None, typer.Option(help="The peak.  [default: 0.001, or 0.0001 for joint]")
+        float | None,
+        typer.Option(help="The peak.  [default: 1e-3; 1e-4 for joint or a shipped model]"),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="For new weights and for the data.")] = 0,
     checkpoint_seconds: Annotated[float, typer.Option(min=0, help="How often to save.")] = 60,

@@ -11,6 +11,7 @@ import tensorflow as tf
 from flowinpaint_tf.data.arguments import check_whole
 from flowinpaint_tf.io.atomic import StrPath
 from flowinpaint_tf.models import build_model, load_model
+from flowinpaint_tf.models.loading import SHIPPED
 
 from .board import Board
 from .distribution import make_strategy, worker_shard
@@ -18,7 +19,7 @@ from .loop import Observer, train
 from .optimization import warmup_cosine
 from .progress import Budget, Progress
 from .sources import VALIDATION_SEED, Batching, Source, stored_source, synthetic_source
-from .stages import LEARNING_RATES, check_stage, compile_stage, with_targets
+from .stages import check_stage, compile_stage, with_targets
 
 _OF_A_NEW_MODEL = ("regularizer", "iterations")
 
@@ -53,14 +54,17 @@ def train_stage(
         model: A name or a file to fine-tune. Without one, a new model is built: from scratch for
             "matching", and otherwise on the shipped features.
         model_options: Arguments for `load_model`, or without `model` for `build_model`.
-        learning_rate: The schedule's peak; by default 1e-3, and 1e-4 for "joint".
+        learning_rate: The peak; by default 1e-3, or 1e-4 for "joint" or a shipped model.
         strategy: By default `make_strategy()`.
 
     The other arguments and the result are those of `train`.
     """
     check_stage(stage)
     Budget(steps, minutes)
-    schedule = warmup_cosine(LEARNING_RATES[stage] if learning_rate is None else learning_rate)
+    if learning_rate is None:
+        # What is already well trained only needs adjusting.
+        learning_rate = 1e-4 if stage == "joint" or model in SHIPPED else 1e-3
+    schedule = warmup_cosine(learning_rate)
     if check_whole("seed", seed, 0) >= VALIDATION_SEED:
         raise ValueError(f"seed: expected a number below {VALIDATION_SEED}, received {seed}")
     options = {"precision": "float32", **(model_options or {})}
@@ -102,12 +106,12 @@ def train_stage(
     }
     return train(
         compiled,
-        lambda step: with_targets(source.make_data(step), stage),
+        lambda step: with_targets(source.make_data(step), compiled),
         folder,
         steps=steps,
         minutes=minutes,
         schedule=schedule,
-        validation=None if source.validation is None else with_targets(source.validation, stage),
+        validation=None if source.validation is None else with_targets(source.validation, compiled),
         checkpoint_seconds=checkpoint_seconds,
         save=result,
         settings=settings,

@@ -9,42 +9,57 @@ from flowinpaint_tf.models import matching_model
 
 from .optimization import make_optimizer
 
-# The peak learning rate of each stage. Joint training only adjusts what the others have learned.
-LEARNING_RATES = {"matching": 1e-3, "inpainting": 1e-3, "joint": 1e-4}
+STAGES = ("matching", "inpainting", "joint")
 
 
 def check_stage(stage: str) -> None:
-    if stage not in LEARNING_RATES:
-        raise ValueError(f"stage: expected one of {', '.join(LEARNING_RATES)}, received {stage!r}")
+    if stage not in STAGES:
+        raise ValueError(f"stage: expected one of {', '.join(STAGES)}, received {stage!r}")
+
+
+class EarlierRound(FlowHuber):
+    """`FlowHuber` of a flow at full, half or quarter size, in the pixels of that size."""
+
+    def call(self, y_true: tf.Tensor, y_pred: tf.Tensor) -> tf.Tensor:
+        size, own_size = tf.shape(y_true)[1:3], tf.shape(y_pred)[1:3]
+        ratio = tf.reduce_max(size / own_size)
+        stride = tf.where(ratio > 2, 4, tf.where(ratio > 1, 2, 1))
+        enlarged = tf.image.resize(y_pred, own_size * stride) * tf.cast(stride, tf.float32)
+        return super().call(y_true, enlarged[:, : size[0], : size[1]])
 
 
 def compile_stage(model: keras.Model, stage: str) -> keras.Model:
     """Returns a compiled view of `model`, which itself stays free of an optimiser to save."""
     matching = matching_model(model)
     for layer in model.layers:
-        layer.trainable = stage in (
-            "joint",
-            "matching" if layer.name == "features" else "inpainting",
-        )
-    metrics = [EndPointError(), OutlierRate()]
+        own_stage = "matching" if layer.name == "features" else "inpainting"
+        layer.trainable = stage in (own_stage, "joint")
     if stage == "matching":
         matching.compile(make_optimizer(), Matching())
         return matching
-    if stage == "inpainting":
-        view = keras.Model(model.inputs, model.outputs[0])
+
+    # No gradient passes back from one of the default model's rounds, or through the search's
+    # choice, so what comes before each needs a loss of its own.
+    taps = [layer for layer in model.layers if layer.name.startswith("before_")]
+    outputs = {f"round_{index}": tap.output[0] for index, tap in enumerate(taps)}
+    losses: dict[str, keras.Loss] = {name: EarlierRound() for name in outputs}
+    if stage == "joint":
+        for layer in set(matching.layers) - set(model.layers):
+            layer.name = f"matching_{layer.name}"  # Names must be unique within the view.
+        outputs["matching"], losses["matching"] = matching.outputs[0], Matching()
+
+    flow, metrics = model.outputs[0], [EndPointError(), OutlierRate()]
+    if outputs:
+        view = keras.Model(model.inputs, {"flow": flow, **outputs})
+        view.compile(make_optimizer(), {"flow": FlowHuber(), **losses}, metrics={"flow": metrics})
+    else:
+        view = keras.Model(model.inputs, flow)
         view.compile(make_optimizer(), FlowHuber(), metrics=metrics)
-        return view
-    # The search passes no gradient through its choice, so its features keep their own loss.
-    for layer in set(matching.layers) - set(model.layers):
-        layer.name = f"matching_{layer.name}"  # Names must be unique within the view.
-    view = keras.Model(model.inputs, {"flow": model.outputs[0], "matching": matching.outputs[0]})
-    losses = {"flow": FlowHuber(), "matching": Matching()}
-    view.compile(make_optimizer(), losses, metrics={"flow": metrics})
     return view
 
 
-def with_targets(batches: tf.data.Dataset, stage: str) -> tf.data.Dataset:
-    """Gives each output of `compile_stage`'s model its truth."""
-    if stage != "joint":
+def with_targets(batches: tf.data.Dataset, view: keras.Model) -> tf.data.Dataset:
+    """Gives the truth to each output of a model from `compile_stage`."""
+    if len(view.outputs) == 1:
         return batches
-    return batches.map(lambda frames, flow: (frames, {"flow": flow, "matching": flow}))
+    return batches.map(lambda frames, flow: (frames, dict.fromkeys(view.output, flow)))

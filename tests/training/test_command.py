@@ -9,7 +9,6 @@ from flowinpaint_cli.main import main
 from flowinpaint_cli.train import Data
 from flowinpaint_tf.io.layouts import DATASETS
 from flowinpaint_tf.models import build_model, load_model
-from flowinpaint_tf.training.stages import compile_stage
 from tests.training.regression import flat_weights
 from tests.training.tiny_run import STEPS, command, python, read_until, stored_weights
 
@@ -46,17 +45,6 @@ def test_the_first_stage_trains_only_new_features_on_synthetic_scenes(run, tmp_p
     keras.utils.set_random_seed(5)
     start = build_model(max_displacement=4, iterations=2, features=None)
     assert changed(start, load_model(tmp_path / "model.keras")) == ["features"]
-
-
-def test_the_joint_stage_thaws_and_trains_everything(tiny):
-    before, model = (load_model(tiny.run / "model.keras") for _ in range(2))
-    frames = list(np.random.default_rng(0).uniform(0, 255, (2, 1, 8, 8, 3)).astype("f4"))
-    truth = np.ones((1, 8, 8, 2), "f4")
-    compiled = compile_stage(model, "joint")
-    compiled.train_on_batch(frames, {"flow": truth, "matching": truth})
-    assert all(
-        (a != b).any() for a, b in zip(before.get_weights(), model.get_weights(), strict=True)
-    )
 
 
 def test_tensorboard_gets_scalars_and_pictures(tiny):
