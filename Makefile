@@ -4,20 +4,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+NVCC_PACKAGE := cuda-toolkit[nvcc,cudart,cccl,crt,nvvm]==13.0.*
 CXX_SOURCES = $(shell find tf_ops tests -name '*.h' -o -name '*.cc' -o -name '*.cu' -o -name '*.cuh')
 
-.PHONY: demo test test-toolchain lint format ops wheel clean
+.PHONY: demo test test-toolchain test-cuda lint format ops wheel clean
 
 # Optical flow of a real pair, with a picture and its error.
 demo: $(VENV)/.has-demo ops
 	$(BIN)/flowinpaint demo
 
 test: $(VENV)/.has-development ops
-	$(BIN)/python -m pytest -m "not toolchain"
+	$(BIN)/python -m pytest -m "not toolchain and not cuda"
 
 # Bazel, aarch64 and a wheel in an environment of its own. .ci/run lists the packages they need.
 test-toolchain: $(VENV)/.has-development ops
 	$(BIN)/python -m pytest -m toolchain
+
+# Compiles the GPU kernels and runs them in an emulator. It needs no GPU, but needs Bazel too.
+test-cuda: $(VENV)/.has-development ops
+	$(BIN)/python -m op_build.cuda > /dev/null 2>&1 || $(INSTALL) '$(NVCC_PACKAGE)'
+	$(BIN)/python -m pytest -m cuda tests/cuda
 
 lint: $(VENV)/.has-development
 	$(BIN)/ruff check .

@@ -10,14 +10,17 @@ import numpy as np
 import tensorflow as tf
 
 from flowinpaint_tf import ops
+from flowinpaint_tf.gpu_check import gpu_checks
 from flowinpaint_tf.inference.estimator import estimate_flow
 from flowinpaint_tf.io.frames import resize_channel
+from flowinpaint_tf.ops.gpu import gpu_problem
 
 _SHIFT = (3, -2)
 
 
 def describe_installation() -> dict[str, str]:
     gpus = tf.config.list_physical_devices("GPU")
+    kernels = "built" if ops.has_gpu_kernels() else "not built"
     return {
         "flowinpaint": _version("flowinpaint"),
         "Python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
@@ -27,14 +30,14 @@ def describe_installation() -> dict[str, str]:
         "Pillow": _version("pillow"),
         "PyAV": _version("av"),
         "Instruction set": f"{ops.instruction_set()} (of {', '.join(ops.instruction_sets())})",
-        "GPU kernels": "built" if ops.has_gpu_kernels() else "not built",
+        "GPU kernels": f"{kernels}. {problem}" if (problem := gpu_problem()) else kernels,
         "GPUs": ", ".join(gpu.name for gpu in gpus) or "none visible",
     }
 
 
 def self_check() -> Iterator[tuple[str, str | None]]:
     """Runs problems with known answers. Yields each one's name, and its fault if it has one."""
-    for name, (measure, tolerance) in _CHECKS.items():
+    for name, (measure, tolerance) in (_CHECKS | gpu_checks()).items():
         try:
             error = measure()
         except Exception as fault:  # Whatever breaks one check, the others still tell something.

@@ -4,6 +4,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops import stock
 from flowinpaint_tf.ops.arguments import as_floats, or_zeros
+from flowinpaint_tf.ops.gpu import warn_once_about_gpu
 from flowinpaint_tf.ops.library import library
 from flowinpaint_tf.ops.results import BidirectionalCorrelation, Correlation
 
@@ -27,6 +28,7 @@ def min_projected_correlation(
     """
     if stock.stock_ops_in_use():
         return stock.min_projected_correlation(first, second, radius, precision=precision)
+    warn_once_about_gpu()
     check_precision(precision)
     return Correlation(
         *library.flowinpaint_min_projected_correlation(
@@ -41,6 +43,7 @@ def bidirectional_correlation(
     """Is `min_projected_correlation` in both directions, for little more than the cost of one."""
     if stock.stock_ops_in_use():
         return stock.bidirectional_correlation(first, second, radius, precision=precision)
+    warn_once_about_gpu()
     check_precision(precision)
     outputs = library.flowinpaint_bidirectional_correlation(
         *as_floats(first=first, second=second), radius=radius, precision=precision

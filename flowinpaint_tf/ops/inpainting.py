@@ -6,6 +6,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops import stock
 from flowinpaint_tf.ops.arguments import as_floats, as_tensor_of, or_zeros
+from flowinpaint_tf.ops.gpu import warn_once_about_gpu
 from flowinpaint_tf.ops.library import library
 from flowinpaint_tf.ops.results import TGVResult
 
@@ -38,6 +39,7 @@ def tv_inpaint(
         return stock.tv_inpaint(
             data, confidence, weights, iterations=iterations, initial=initial, delta=delta
         )
+    warn_once_about_gpu()
     inputs = as_floats(data=data, confidence=confidence, weights=weights, delta=delta)
     return library.flowinpaint_tv_inpaint(
         *inputs, _optional("initial", initial, inputs[0].dtype), iterations=iterations
@@ -72,6 +74,7 @@ def tgv_inpaint(
             initial_slopes=initial_slopes,
             delta=delta,
         )
+    warn_once_about_gpu()
     inputs = as_floats(data=data, confidence=confidence, weights=weights, delta=delta, beta=beta)
     return TGVResult(
         *library.flowinpaint_tgv_inpaint(

@@ -4,6 +4,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops import stock
 from flowinpaint_tf.ops.arguments import as_floats, as_tensor_of, or_zeros
+from flowinpaint_tf.ops.gpu import warn_once_about_gpu
 from flowinpaint_tf.ops.library import library
 from flowinpaint_tf.ops.results import QuadFitResult
 
@@ -24,6 +25,7 @@ def quad_fit(
     """
     if stock.stock_ops_in_use():
         return stock.quad_fit(first, second, coarse_flow, symmetric=symmetric)
+    warn_once_about_gpu()
     return QuadFitResult(
         *library.flowinpaint_quad_fit(
             *as_floats(first=first, second=second),
@@ -50,6 +52,7 @@ def local_correlation(
     """
     if stock.stock_ops_in_use():
         return stock.local_correlation(first, second, flow, radius)
+    warn_once_about_gpu()
     return library.flowinpaint_local_correlation(
         *as_floats(first=first, second=second, flow=flow), radius=radius
     )

@@ -1,20 +1,14 @@
 """BUILD, with Debian's Bazel and no network."""
 
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from flowinpaint_tf.ops.library import library
-from op_build.plan import ROOT
-from tests.tools import require
+from tests.toolchain.bazel import bazel_build
 
 pytestmark = pytest.mark.toolchain
-
-# Debian's stand-ins for the rules that Bazel would download.
-MOCK_RULES = Path("/usr/src/bazel-bootstrap/mock_repos")
 
 RUN_AN_OP = """
 import sys, tensorflow as tf
@@ -30,19 +24,7 @@ print(*filled.numpy().ravel())
 
 @pytest.fixture(scope="module")
 def built():
-    output = ROOT / ".build" / "bazel"
-    command = [require("bazel"), "--batch", f"--output_base={output}", "build"]
-    # With --force_pic the library and the binary share their objects.
-    command += ["--compilation_mode=opt", "--force_pic", "--spawn_strategy=local"]
-    command += [f"--symlink_prefix={output}-", "--experimental_no_product_name_out_symlink"]
-    if MOCK_RULES.is_dir():
-        names = "rules_cc", "rules_java", "bazel_skylib"
-        command += [f"--override_repository={name}={MOCK_RULES / name}" for name in names]
-    command += ["//:_flowinpaint_ops.so", "//tests/toolchain:list_kernels"]
-    subprocess.run(
-        command, cwd=ROOT, env=os.environ | {"PYTHON_BIN_PATH": sys.executable}, check=True
-    )
-    return Path(f"{output}-bin")
+    return bazel_build("//:_flowinpaint_ops.so", "//tests/toolchain:list_kernels")
 
 
 def test_the_library_loads_in_python_and_fills_a_hole(built, tmp_path):
