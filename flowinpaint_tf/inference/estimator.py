@@ -67,7 +67,10 @@ def estimate_flow(
 
 
 class Estimator:
-    """Estimates pair after pair in one thread, reusing features where one pair starts the next."""
+    """Estimates pair after pair, in one thread.
+
+    With `consecutive`, it keeps the second frame's features, for the pair that starts with it.
+    """
 
     def __init__(
         self,
@@ -76,20 +79,26 @@ class Estimator:
         quality: str = "balanced",
         scale: float | None = None,
         bidirectional: bool = False,
+        consecutive: bool = False,
     ) -> None:
         check_scale(scale)
         self.model = resolve_model(model, quality)
         self._graphs = flow_graphs(self.model)
         self._scale = scale
         self._bidirectional = bidirectional
+        self._consecutive = consecutive
         self._latest: dict[tuple[Frame, int], Encoded] = {}
 
     def estimate(self, first: Frame, second: Frame) -> FlowResult:
         check_same_size(first, second)
         size = working_size(first.size, self._scale)
         first_white, second_white = white_levels([first, second])
-        one, two = self._encode(first, first_white, size), self._encode(second, second_white, size)
-        stages = self._graphs.decode(one, two)
+        if self._consecutive or self._bidirectional:
+            one = self._encode(first, first_white, size)
+            two = self._encode(second, second_white, size)
+            stages = self._graphs.decode(one, two)
+        else:
+            stages = self._graphs.run(first.rgb(first_white, size), second.rgb(second_white, size))
         if not np.isfinite(stages["flow"]).all():
             raise ValueError("model: its flow is not finite; its weights may have diverged")
         fields = {

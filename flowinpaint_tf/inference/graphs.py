@@ -18,6 +18,9 @@ from flowinpaint_tf.io.atomic import StrPath
 # A shipped model's name, a file, or a model.
 ModelSource: TypeAlias = StrPath | keras.Model
 
+# The flow, matches, confidence and diffusion of one pair.
+Stages = dict[str, np.ndarray]
+
 FRAME = tf.TensorSpec([1, None, None, 3], tf.float32)
 
 # Neither building a Keras model nor tracing is safe from several threads; running a graph is.
@@ -33,24 +36,48 @@ class Encoded(NamedTuple):
 
 
 class FlowGraphs:
-    """A model's two halves. They read its variables, so they follow further training."""
+    """A model whole and in two halves, each traced when it is first needed.
+
+    The graphs read the model's variables, so they follow further training.
+    """
 
     def __init__(self, model: keras.Model) -> None:
-        encoder, decoder = models.split_model(model)
-        self._encode = trace(lambda frame: tf.nest.flatten(encoder(frame)), FRAME)
-        features = [tf.TensorSpec(out.shape, out.dtype) for out in self._encode.structured_outputs]
-        self._decode = trace(
-            lambda *inputs: decoder(list(inputs)), FRAME, FRAME, *features, *features
-        )
+        self._encoder, self._decoder = models.split_model(model)
+        self._traced: dict[str, Any] = {}
+
+    def run(self, first: np.ndarray, second: np.ndarray) -> Stages:
+        """One graph frees features as soon as they are used, so it needs the least memory."""
+        graph = self._graph(self._whole, FRAME, FRAME)
+        return _unbatch(graph(tf.constant(first[None]), tf.constant(second[None])))
 
     def encode(self, rgb: np.ndarray) -> Encoded:
         frame = tf.constant(rgb[None])
-        return Encoded(frame, self._encode(frame))
+        return Encoded(frame, self._graph(self._encode, FRAME)(frame))
 
-    def decode(self, first: Encoded, second: Encoded) -> dict[str, np.ndarray]:
-        """Returns the flow, matches, confidence and diffusion, without the batch axis."""
-        stages = self._decode(first.frame, second.frame, *first.features, *second.features)
-        return {name: np.asarray(value.numpy()[0], np.float32) for name, value in stages.items()}
+    def decode(self, first: Encoded, second: Encoded) -> Stages:
+        outputs = self._graph(self._encode, FRAME).structured_outputs
+        features = [tf.TensorSpec(output.shape, output.dtype) for output in outputs]
+        graph = self._graph(self._decode, FRAME, FRAME, *features, *features)
+        return _unbatch(graph(first.frame, second.frame, *first.features, *second.features))
+
+    def _graph(self, method: Callable[..., Any], *signature: tf.TensorSpec) -> Any:
+        with building:
+            if method.__name__ not in self._traced:
+                self._traced[method.__name__] = trace(method, *signature)
+            return self._traced[method.__name__]
+
+    def _encode(self, frame: tf.Tensor) -> list[tf.Tensor]:
+        return tf.nest.flatten(self._encoder(frame))
+
+    def _decode(self, *inputs: tf.Tensor) -> dict[str, tf.Tensor]:
+        return self._decoder(list(inputs))
+
+    def _whole(self, first: tf.Tensor, second: tf.Tensor) -> dict[str, tf.Tensor]:
+        return self._decode(first, second, *self._encode(first), *self._encode(second))
+
+
+def _unbatch(stages: dict[str, tf.Tensor]) -> Stages:
+    return {name: np.asarray(value.numpy()[0], np.float32) for name, value in stages.items()}
 
 
 def trace(function: Callable[..., Any], *signature: tf.TensorSpec) -> Any:

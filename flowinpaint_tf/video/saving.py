@@ -66,7 +66,7 @@ def save_video_flow(
         extension = _SPOOL_EXTENSION
     journal = Journal(folder)
     _check_no_foreign_files(folder, extension, journal)
-    estimator = Estimator(model=model, quality=quality, scale=scale)
+    estimator = Estimator(model=model, quality=quality, scale=scale, consecutive=True)
     settings = settings_digest(model, estimator.model, quality, scale)
     saved, damage = Saved(), None
     try:

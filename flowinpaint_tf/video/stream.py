@@ -45,7 +45,9 @@ def estimate_video(
         ...     print(result.index, result.flow.mean(axis=(0, 1)))
     """
     pairs = FramePairs(source, start, stop, step)
-    estimator = Estimator(model=model, quality=quality, scale=scale, bidirectional=bidirectional)
+    estimator = Estimator(
+        model=model, quality=quality, scale=scale, bidirectional=bidirectional, consecutive=True
+    )
     # Returning a generator, instead of being one, reports bad arguments at the call.
     return (
         VideoResult(index=index, **vars(estimator.estimate(first, second)))

@@ -67,7 +67,8 @@ def test_a_bad_scale_is_named(scale):
 def test_a_model_is_loaded_and_traced_once_for_all_sizes(tracker):
     for size in [(1, 1), (9, 5), (40, 60)]:
         assert estimate_flow(spot(0, 0, size), spot(0, 0, size)).flow.shape == (*size, 2)
-    assert (tracker.loads, tracker.traces) == ([("default", "balanced")], 1)
+    assert tracker.loads == [("default", "balanced")]
+    assert tracker.traces == 2  # The encoder is in the one graph twice, once for each frame.
 
 
 def test_another_quality_or_a_changed_file_is_loaded_afresh(tracker, tmp_path):

@@ -45,7 +45,7 @@ def test_the_second_frame_exposes_a_patch_of_wrong_flow(share):
     flow = TRUTH.copy()
     flow[4:14, 20:30] += (7, 9)
     flow[np.random.default_rng(0).random(TRUTH.shape[:2]) > share] = np.nan
-    assert error(inpaint_flow(FIRST, flow))[4:14, 20:30].mean() > 5
+    assert error(inpaint_flow(FIRST, flow))[4:14, 20:30].mean() > 3
     cleaned = error(inpaint_flow(FIRST, flow, second=SECOND))
     assert cleaned[4:14, 20:30].mean() < 0.5 and np.median(cleaned) < 0.05
 

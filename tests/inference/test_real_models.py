@@ -42,7 +42,9 @@ def test_both_directions_are_the_models_own_outputs(model):
     result = estimate_flow(first, second, model=model, bidirectional=True)
     frames = np.float32([[first, second], [second, first]])
     expected = with_stages(model)(list(frames))
+    one_way = estimate_flow(first, second, model=model)
     for name, values in expected.items():
+        np.testing.assert_allclose(getattr(one_way, name), values[0], atol=0.01)
         np.testing.assert_allclose(getattr(result, name), values[0], atol=0.01)
     np.testing.assert_allclose(result.backward, expected["flow"][1], atol=0.01)
 
