@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet
 NVCC_PACKAGE := cuda-toolkit[nvcc,cudart,cccl,crt,nvvm]==13.0.*
 CXX_SOURCES = $(shell find tf_ops tests -name '*.h' -o -name '*.cc' -o -name '*.cu' -o -name '*.cuh')
 
-.PHONY: demo test test-toolchain test-cuda lint format ops wheel clean
+.PHONY: demo test test-toolchain test-cuda test-gpu lint format ops wheel clean
 
 # Optical flow of a real pair, with a picture and its error.
 demo: $(VENV)/.has-demo ops
@@ -24,6 +24,14 @@ test-toolchain: $(VENV)/.has-development ops
 test-cuda: $(VENV)/.has-development ops
 	$(BIN)/python -m op_build.cuda > /dev/null 2>&1 || $(INSTALL) '$(NVCC_PACKAGE)'
 	$(BIN)/python -m pytest -m cuda tests/cuda
+
+# The op tests on a real GPU. Without one they would all skip, hence the check.
+test-gpu: export FLOWINPAINT_CUDA = 1
+test-gpu: $(VENV)/.has-development ops
+	$(BIN)/python -c 'import sys, tensorflow as tf; tf.config.list_physical_devices("GPU") or \
+	  sys.exit("TensorFlow sees no GPU. It needs a driver, and tensorflow[and-cuda] in $(VENV).")'
+	$(BIN)/flowinpaint info
+	$(BIN)/python -m pytest -m gpu
 
 lint: $(VENV)/.has-development
 	$(BIN)/ruff check .
