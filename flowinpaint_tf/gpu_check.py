@@ -27,7 +27,7 @@ def gpu_checks() -> dict[str, tuple[Callable[[], float], float]]:
     flow = random.uniform(-3, 3, (*_PIXELS, 2))
     coarse = np.int32(flow[:, ::2, ::2])
     problem = [flow, random.uniform(0, 0.2, (*_PIXELS, 1)), random.random((*_PIXELS, 2))]
-    calls = {
+    calls: dict[str, tuple[Callable[..., Any], list[np.ndarray]]] = {
         "GPU correlation": (partial(ops.bidirectional_correlation, radius=40), pair),
         "GPU int8": (partial(ops.bidirectional_correlation, radius=40, precision="int8"), pair),
         "GPU quad fit": (partial(ops.quad_fit, coarse_flow=coarse, symmetric=True), pair),
