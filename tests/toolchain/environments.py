@@ -16,7 +16,6 @@ class Environment:
     def __init__(self, folder, *packages):
         venv.create(folder, symlinks=True)
         self.folder = folder
-        self.python = folder / "bin" / "python"
         site_packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(folder)}))
         for distribution in _with_dependencies(packages):
             for name in {path.parts[0] for path in distribution.files} - {"..", "__pycache__"}:

@@ -76,9 +76,8 @@ def test_the_wheel_requires_the_tensorflow_that_it_was_built_against(wheel):
 
 
 def test_the_installed_command_finds_a_shift_with_only_the_required_packages(wheel, tmp_path):
-    environment = Environment(tmp_path / "environment", *requirements(wheel))
-    pip = [sys.executable, "-m", "pip", "--python", environment.python]
-    subprocess.run([*pip, "install", "--quiet", "--no-index", wheel], check=True)
+    environment = Environment(tmp_path / "environment", "pip", *requirements(wheel))
+    environment.run("python", "-m", "pip", "install", "--quiet", "--no-index", wheel)
     photo, first, second = data.astronaut(), tmp_path / "a.png", tmp_path / "b.png"
     Image.fromarray(photo[100:196, 150:278]).save(first)
     Image.fromarray(photo[103:199, 145:273]).save(second)
