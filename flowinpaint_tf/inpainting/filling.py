@@ -29,6 +29,8 @@ _DELTA = 0.1
 _CERTAIN_ODDS = 100
 _ITERATIONS = (500, 500, 300, 300)
 _DENSITY_WINDOW = 21
+# In grey levels; and a floor, so that strong texture does not cut a pixel off from all others.
+_EDGE_CONTRAST, _LEAST_COLOUR_WEIGHT = 5, 0.005
 # The network's hidden layers take 256 bytes a pixel, so it sees a large frame in bands of rows.
 _BAND_PIXELS, _BAND_MARGIN = 2**20, 32
 
@@ -99,7 +101,15 @@ def _edge_weights(diffusion: Any, rgb: np.ndarray) -> np.ndarray:
         above = min(top, _BAND_MARGIN)
         band = diffusion(tf.constant(rgb[None, top - above : top + rows + _BAND_MARGIN]))
         weights[top : top + rows] = band.numpy()[0, above : above + rows]
-    return weights
+    return weights * _colour_weights(rgb)
+
+
+def _colour_weights(rgb: np.ndarray) -> np.ndarray:
+    """The network learned among dense matches, and cuts only at sure edges. Faint ones help too."""
+    right = np.diff(rgb, axis=1, append=rgb[:, -1:])
+    down = np.diff(rgb, axis=0, append=rgb[-1:])
+    contrast = np.dstack([np.sqrt((step**2).mean(axis=-1)) for step in (right, down)])
+    return np.maximum(np.exp(-contrast / _EDGE_CONTRAST), _LEAST_COLOUR_WEIGHT)
 
 
 def _read_confidence(source: Any, frame: Frame) -> np.ndarray:
