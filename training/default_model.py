@@ -7,7 +7,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.models.pyramid import SCHEDULES, build_pyramid_model
 from training.muon import ConvolutionMuon
-from training.recipe import VALIDATION_SEED, Recipe, trapezoid
+from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid
 from training.round_losses import RoundLoss, SearchLoss
 
 
@@ -22,9 +22,14 @@ class Phase(NamedTuple):
     minutes: float
     rate: float
     decay: float
+    veiled: float = 0.25
 
 
-PHASES = (Phase("coarse", (160, 192), 2, 3.0, 96, 3, 1.0, 40, 4e-3, 0.1),)
+PHASES = (
+    Phase("coarse", (160, 192), 2, 3.0, 96, 3, 1.0, 27, 4e-3, 0.1, veiled=0),
+    Phase("whole", (160, 224), 1, 1.0, 96, 5, 0.5, 25, 3e-3, 0.5),
+    Phase("large", (256, 384), 1, 4.0, 180, 5, 0.1, 27, 1.2e-3, 0.9),
+)
 # Each inpainting: the tap that holds it, its stride, and its weight in the loss.
 INPAINTINGS = (
     ("before_quarter_round_0", 4, 0.5),
@@ -57,8 +62,7 @@ def supervised_view(model: keras.Model, phase: Phase) -> keras.Model:
 
 def run_phase(recipe: Recipe, phase: Phase, seed: int, previous: keras.Model | None) -> keras.Model:
     model = build_pyramid_model(SCHEDULES["balanced"], max_displacement=phase.reach)
-    if previous:
-        model.set_weights(previous.get_weights())
+    copy_networks(previous, model)
     view = supervised_view(model, phase)
 
     def batches(seed: int, start: int = 0) -> tf.data.Dataset:
@@ -66,6 +70,7 @@ def run_phase(recipe: Recipe, phase: Phase, seed: int, previous: keras.Model | N
             phase.size,
             seed,
             occlusion=True,
+            veiled=phase.veiled,
             min_motion=phase.least_motion,
             max_motion=phase.reach,
             start=start,

@@ -1,14 +1,15 @@
 """Trains `tv` and `tgv`: python -m training.paper_models --photos FOLDER"""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import keras
 import tensorflow as tf
 
 import flowinpaint_tf as fi
-from flowinpaint_tf.layers.evidence import CellSuppression
 from training.muon import ConvolutionMuon
-from training.recipe import VALIDATION_SEED, Recipe, trapezoid, visible_only
+from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid, visible_only
+from training.second_stage import through_solver, warm_start
 
 # Small frames have far fewer false matches than real ones, so the second stage matches large
 # frames over the real search range, and trains on crops of the result.
@@ -17,48 +18,61 @@ MAX_MOTION = 180
 TRAINING_ITERATIONS = (1000, 400, 300)
 
 
-class Phase(NamedTuple):
+class FeaturePhase(NamedTuple):
     name: str
-    regularizer: str
-    crop: tuple[int, int]
-    crops_per_frame: int
+    seed: int
+    size: tuple[int, int]
+    batch: int
+    scenes: dict[str, Any]
     minutes: float
     rate: float
     decay: float
 
 
-PHASES = (Phase("tv-small", "tv", (128, 128), 16, 15, 3e-3, 0.3),)
+class Phase(NamedTuple):
+    name: str
+    seed: int
+    regularizer: str
+    view: Callable[[keras.Model], keras.Model]
+    crop: tuple[int, int]
+    crops_per_frame: int
+    minutes: float
+    rate: float
+    decay: float
+    veiled: float = 0.3
 
 
-def train_features(recipe: Recipe) -> keras.Model:
+HARD_SCENES = {"min_motion": 14, "max_motion": 100, "veiled": 0.4}
+PHASES = (
+    FeaturePhase("features", 1, (144, 160), 2, {"max_motion": 80}, 26, 4e-3, 0.7),
+    Phase("warm", 2, "tv", warm_start, (96, 128), 12, 11, 2e-3, 0.7, veiled=0),
+    FeaturePhase("features-hard", 2, (160, 192), 1, HARD_SCENES, 24, 2e-3, 0.9),
+    Phase("warm-hard", 3, "tv", warm_start, (128, 160), 7, 11, 1.5e-3, 0.9),
+    Phase("tv", 4, "tv", through_solver, (256, 384), 2, 21, 4e-4, 0.7),
+)
+
+
+def train_features(recipe: Recipe, phase: FeaturePhase, previous: Any) -> keras.Model:
     """The first stage. The features see 33 pixels, so small frames serve."""
-    batch = 2
 
     def pairs(seed: int, start: int = 0) -> tf.data.Dataset:
-        scenes = recipe.scenes((144, 160), seed, occlusion=True, max_motion=80, start=start)
-        return scenes.map(visible_only).batch(batch)
+        scenes = recipe.scenes(phase.size, seed, occlusion=True, start=start, **phase.scenes)
+        return scenes.map(visible_only).batch(phase.batch)
 
-    model = fi.build_model(features=None, max_displacement=80)
+    model = fi.build_model(features=None, max_displacement=phase.scenes["max_motion"])
+    copy_networks(previous, model)
     matching = fi.matching_model(model)
     matching.compile(ConvolutionMuon(weight_decay=0.03), fi.losses.Matching())
     recipe.phase(
-        "features",
+        phase.name,
         model,
         matching,
-        lambda step: pairs(1, step * batch).prefetch(2),
-        minutes=26,
-        schedule=trapezoid(4e-3, decay=0.7),
+        lambda step: pairs(phase.seed, step * phase.batch).prefetch(2),
+        minutes=phase.minutes,
+        schedule=trapezoid(phase.rate, decay=phase.decay),
         validation=lambda: pairs(VALIDATION_SEED).take(16).cache(),
     )
     return model
-
-
-def second_stage(model: keras.Model, solver: keras.Layer) -> keras.Model:
-    """The model from `[first, matches, evidence]` on."""
-    first, matches, evidence = (keras.Input((None, None, channels)) for channels in (3, 2, 5))
-    confidence = CellSuppression()(model.get_layer("confidence")(evidence))
-    flow = solver([matches, confidence, model.get_layer("diffusion")(first)])
-    return keras.Model([first, matches, evidence], flow)
 
 
 def matched_crops(recipe: Recipe, model: keras.Model, phase: Phase, seed: int, start: int) -> Any:
@@ -84,11 +98,13 @@ def matched_crops(recipe: Recipe, model: keras.Model, phase: Phase, seed: int, s
         *inputs, truth = tf.split(stacked, [3, 2, 5, 2], -1)
         return tuple(inputs), truth
 
-    scenes = recipe.scenes(FRAME, seed, min_motion=6, max_motion=MAX_MOTION, start=start)
+    scenes = recipe.scenes(
+        FRAME, seed, veiled=phase.veiled, min_motion=16, max_motion=MAX_MOTION, start=start
+    )
     return scenes.batch(1).map(match).enumerate(start).flat_map(crops).map(split)
 
 
-def train_inpainting(recipe: Recipe, phase: Phase, seed: int, previous: keras.Model) -> keras.Model:
+def train_inpainting(recipe: Recipe, phase: Phase, previous: Any) -> keras.Model:
     """The second stage: the confidence and diffusion networks, and beta, through the solver."""
     model = fi.build_model(
         regularizer=phase.regularizer,
@@ -96,17 +112,12 @@ def train_inpainting(recipe: Recipe, phase: Phase, seed: int, previous: keras.Mo
         features=None,
         precision="auto",
     )
-    for layer in previous.layers:
-        if layer.weights:
-            model.get_layer(layer.name).set_weights(layer.get_weights())
-    trained = second_stage(model, model.get_layer("inpainting"))
-    # Every step's gradient is clipped, so that no single scene can dominate.
-    optimizer = ConvolutionMuon(weight_decay=0.03, global_clipnorm=1.0)
-    trained.compile(optimizer, fi.losses.FlowHuber(), metrics=[fi.metrics.EndPointError()])
+    copy_networks(previous, model)
+    trained = phase.view(model)
 
     def batches(step: int) -> tf.data.Dataset:
-        crops = matched_crops(recipe, model, phase, seed, step // phase.crops_per_frame)
-        return crops.shuffle(12 * phase.crops_per_frame, seed=seed).batch(1)
+        crops = matched_crops(recipe, model, phase, phase.seed, step // phase.crops_per_frame)
+        return crops.shuffle(12 * phase.crops_per_frame, seed=phase.seed).batch(1)
 
     def validation() -> tf.data.Dataset:
         sparse = phase._replace(crops_per_frame=2)
@@ -127,9 +138,12 @@ def train_inpainting(recipe: Recipe, phase: Phase, seed: int, previous: keras.Mo
 
 def main() -> None:
     recipe = Recipe.from_command_line(__doc__)
-    model = train_features(recipe)
-    for seed, phase in enumerate(PHASES, start=2):
-        model = train_inpainting(recipe, phase, seed, model)
+    model = None
+    for phase in PHASES:
+        if isinstance(phase, FeaturePhase):
+            model = train_features(recipe, phase, model)
+        else:
+            model = train_inpainting(recipe, phase, model)
 
 
 if __name__ == "__main__":

@@ -33,8 +33,20 @@ class Recipe:
             keras.config.set_dtype_policy("mixed_bfloat16")
         return cls(**vars(parser.parse_args()))
 
-    def scenes(self, size: tuple[int, int], seed: int, **options: Any) -> tf.data.Dataset:
-        return fi.data.synthetic(size=size, seed=seed, photos=self.photos, **options)
+    def scenes(
+        self, size: tuple[int, int], seed: int, *, veiled: float = 0, start: int = 0, **options: Any
+    ) -> tf.data.Dataset:
+        """Synthetic scenes, of which the share `veiled` lose most of their contrast."""
+
+        def veil(index: tf.Tensor, scene: tuple[Any, ...]) -> tuple[Any, ...]:
+            key = tf.stack([tf.constant(seed, tf.int64), index])
+            chance, depth, grey = tf.unstack(tf.random.stateless_uniform([3], key))
+            contrast = tf.where(chance < veiled, 0.5 * 0.16**depth, 1.0)
+            level = (1 - contrast) * (20 + 230 * grey)
+            return tuple(tf.round(contrast * frame + level) for frame in scene[0]), *scene[1:]
+
+        source = fi.data.synthetic(size=size, seed=seed, photos=self.photos, start=start, **options)
+        return source.enumerate(start).map(veil)
 
     def phase(
         self,
@@ -45,7 +57,7 @@ class Recipe:
         validation: Callable[[], tf.data.Dataset],
         **options: Any,
     ) -> None:
-        """Fits `trained`, a compiled view of `model`, and leaves `model`'s weights in the folder."""
+        """Fits `trained`, a compiled view of `model`, and stores the networks in the folder."""
         folder = self.runs / name
         weights = folder / "networks.weights.h5"
         if weights.exists():
@@ -73,3 +85,9 @@ def trapezoid(peak: float, *, decay: float = 0.5) -> Callable[[float], float]:
 def visible_only(frames: Any, flow: tf.Tensor, occlusion: tf.Tensor) -> tuple[Any, tf.Tensor]:
     """A hidden pixel has no match to learn."""
     return frames, tf.where(occlusion > 0, float("nan"), flow)
+
+
+def copy_networks(source: keras.Model | None, target: keras.Model) -> None:
+    for layer in source.layers if source else ():
+        if layer.weights:
+            target.get_layer(layer.name).set_weights(layer.get_weights())

@@ -1,4 +1,4 @@
-"""The losses on the default model's inner results. Truth is flow with occlusion as a third channel."""
+"""Losses on the default model's inner results. The truth's third channel is occlusion."""
 
 import keras
 import tensorflow as tf

@@ -47,7 +47,11 @@ class _Inpainting(OpLayer):
             if level is not levels[0]:
                 solution = enlarge(solution, level.data)
                 slopes = None if slopes is None else enlarge_slopes(slopes, level.data)
-            options = {"iterations": iterations, "initial": solution, "delta": self.delta}
+            options: dict[str, Any] = {
+                "iterations": iterations,
+                "initial": solution,
+                "delta": self.delta,
+            }
             if level.beta is None:
                 solution = ops.tv_inpaint(*level[:3], **options)
             else:

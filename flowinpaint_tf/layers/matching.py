@@ -93,7 +93,7 @@ class QuadFit(_MatchingLayer):
     `[B,ceil(H/2),ceil(W/2),2]`. It returns a dict of `flow` `[B,H,W,2]` and `cost` `[B,H,W,1]`.
 
     Args:
-        symmetric: Whether to try the pixel before twice the coarse flow, and not only the one after.
+        symmetric: Whether to try the pixel before twice the coarse flow too.
 
     >>> flow = QuadFit()([first, second, correlation["best"]])["flow"]
     """

@@ -1,6 +1,6 @@
 """The default model: search at quarter size, inpaint, then match and inpaint again at each size."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import keras
 
