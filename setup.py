@@ -45,8 +45,9 @@ class BuildOps(build_ext):
         )
         objects = build.compile([*binding_units(tensorflow.compile_flags), *kernel_units()])
         target = (ROOT if self.inplace else Path(self.build_lib)) / LIBRARY
+        # CUDA's runtime comes first, or TensorFlow's stubs of its functions would be taken.
         build.link(
-            [*objects, *gpu.objects], ["-shared", *tensorflow.link_flags, *gpu.link_flags], target
+            [*objects, *gpu.objects], ["-shared", *gpu.link_flags, *tensorflow.link_flags], target
         )
         # The loader reads this first, to explain a mismatch that would be an undefined symbol.
         record = target.with_suffix(".json.partial")

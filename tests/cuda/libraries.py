@@ -15,7 +15,7 @@ def link_library(target, gpu_objects, gpu_flags=(), rewrite_binding=lambda path:
     build = Build(OBJECTS, find_compiler(), system_version=tensorflow.version)
     bindings = map(rewrite_binding, build.compile(binding_units(tensorflow.compile_flags)))
     objects = [*bindings, *build.compile(kernel_units()), *gpu_objects]
-    build.link(objects, ["-shared", *tensorflow.link_flags, *gpu_flags], target)
+    build.link(objects, ["-shared", *gpu_flags, *tensorflow.link_flags], target)
     return target
 
 

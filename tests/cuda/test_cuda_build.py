@@ -1,6 +1,7 @@
 """The kernels as nvcc compiles them, and the library that holds them."""
 
 import json
+import re
 import subprocess
 
 import pytest
@@ -57,16 +58,21 @@ def assert_registers_gpu_kernels_and_runs_on_the_cpu(library):
     assert filled == pytest.approx([7, 7, 7], abs=0.01)
 
 
+def assert_is_self_contained(library):
+    """TensorFlow exports CUDA's functions too, but for a runtime that may be of another version."""
+    needed = subprocess.check_output([require("objdump"), "-p", library], text=True)
+    assert "libtensorflow_framework" in needed
+    assert "libcu" not in needed
+    symbols = subprocess.check_output([require("nm"), "-DC", library], text=True)
+    assert re.findall(r".*(?:Gpu<| _*cuda).*", symbols) == []
+
+
 def test_every_op_has_gpu_kernels_without_spills_and_still_runs_on_the_cpu(cuda_library):
     assert_registers_gpu_kernels_and_runs_on_the_cpu(cuda_library)
 
 
-def test_the_library_needs_no_cuda_library_and_leaves_no_kernel_undefined(cuda_library):
-    needed = subprocess.check_output([require("objdump"), "-p", cuda_library], text=True)
-    assert "libtensorflow_framework" in needed
-    assert "libcu" not in needed
-    symbols = subprocess.check_output([require("nm"), "-DC", cuda_library], text=True)
-    assert [line for line in symbols.splitlines() if "Gpu<" in line or " cuda" in line] == []
+def test_the_library_holds_its_own_cuda_runtime(cuda_library):
+    assert_is_self_contained(cuda_library)
 
 
 def test_a_register_spill_fails_the_strict_build(nvcc, tmp_path):
@@ -79,3 +85,4 @@ def test_a_register_spill_fails_the_strict_build(nvcc, tmp_path):
 def test_bazel_has_the_same_option(nvcc):
     built = bazel_build("--define=cuda=1", "//:_flowinpaint_ops.so")
     assert_registers_gpu_kernels_and_runs_on_the_cpu(built / "_flowinpaint_ops.so")
+    assert_is_self_contained(built / "_flowinpaint_ops.so")
