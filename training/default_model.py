@@ -28,7 +28,7 @@ class Phase(NamedTuple):
 PHASES = (
     Phase("coarse", (160, 192), 2, 3.0, 96, 3, 1.0, 27, 4e-3, 0.1, veiled=0),
     Phase("whole", (160, 224), 1, 1.0, 96, 5, 0.5, 25, 3e-3, 0.5),
-    Phase("large", (256, 384), 1, 4.0, 180, 5, 0.1, 27, 1.2e-3, 0.9),
+    Phase("large", (256, 384), 1, 4.0, 180, 5, 0.1, 17, 1.2e-3, 0.9),
 )
 # Each inpainting: the tap that holds it, its stride, and its weight in the loss.
 INPAINTINGS = (

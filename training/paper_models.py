@@ -15,7 +15,7 @@ from training.second_stage import through_solver, warm_start
 # frames over the real search range, and trains on crops of the result.
 FRAME = (320, 640)
 MAX_MOTION = 180
-TRAINING_ITERATIONS = (1000, 400, 300)
+TRAINING_ITERATIONS = (600, 300, 150)
 
 
 class FeaturePhase(NamedTuple):
@@ -40,6 +40,8 @@ class Phase(NamedTuple):
     rate: float
     decay: float
     veiled: float = 0.3
+    min_motion: float = 16
+    mixed_frames: int = 12
 
 
 HARD_SCENES = {"min_motion": 14, "max_motion": 100, "veiled": 0.4}
@@ -48,7 +50,8 @@ PHASES = (
     Phase("warm", 2, "tv", warm_start, (96, 128), 12, 11, 2e-3, 0.7, veiled=0),
     FeaturePhase("features-hard", 2, (160, 192), 1, HARD_SCENES, 24, 2e-3, 0.9),
     Phase("warm-hard", 3, "tv", warm_start, (128, 160), 7, 11, 1.5e-3, 0.9),
-    Phase("tv", 4, "tv", through_solver, (256, 384), 2, 21, 4e-4, 0.7),
+    Phase("tv", 4, "tv", through_solver, (256, 320), 3, 13, 1e-4, 0.8, 0.6, 48, 3),
+    Phase("tgv", 5, "tgv", through_solver, (192, 256), 4, 3, 1e-4, 0.8, mixed_frames=2),
 )
 
 
@@ -99,7 +102,12 @@ def matched_crops(recipe: Recipe, model: keras.Model, phase: Phase, seed: int, s
         return tuple(inputs), truth
 
     scenes = recipe.scenes(
-        FRAME, seed, veiled=phase.veiled, min_motion=16, max_motion=MAX_MOTION, start=start
+        FRAME,
+        seed,
+        veiled=phase.veiled,
+        min_motion=phase.min_motion,
+        max_motion=MAX_MOTION,
+        start=start,
     )
     return scenes.batch(1).map(match).enumerate(start).flat_map(crops).map(split)
 
@@ -117,11 +125,11 @@ def train_inpainting(recipe: Recipe, phase: Phase, previous: Any) -> keras.Model
 
     def batches(step: int) -> tf.data.Dataset:
         crops = matched_crops(recipe, model, phase, phase.seed, step // phase.crops_per_frame)
-        return crops.shuffle(12 * phase.crops_per_frame, seed=phase.seed).batch(1)
+        return crops.shuffle(phase.mixed_frames * phase.crops_per_frame, seed=phase.seed).batch(1)
 
     def validation() -> tf.data.Dataset:
         sparse = phase._replace(crops_per_frame=2)
-        return matched_crops(recipe, model, sparse, VALIDATION_SEED, 0).take(16).batch(1).cache()
+        return matched_crops(recipe, model, sparse, VALIDATION_SEED, 0).take(8).batch(1).cache()
 
     schedule = trapezoid(phase.rate, decay=phase.decay)
     recipe.phase(

@@ -21,7 +21,12 @@ from flowinpaint_tf.layers.hierarchy import Problem, cell_means, enlarge, enlarg
 
 class _Inpainting(OpLayer):
     def __init__(
-        self, iterations: int | Sequence[int], *, delta: float = 0.1, **kwargs: Any
+        self,
+        iterations: int | Sequence[int],
+        *,
+        delta: float = 0.1,
+        starting_levels: int = 0,
+        **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         levels = iterations if isinstance(iterations, Sequence) else [iterations]
@@ -31,19 +36,21 @@ class _Inpainting(OpLayer):
             raise ValueError(f"Expected `delta` above 0, received {delta}")
         self.iterations = tuple(check_integer("iterations", count, 0) for count in levels)
         self.delta = float(delta)
+        self.starting_levels = check_integer("starting_levels", starting_levels, 0)
 
     def solve(self, problem: Problem, initial: tf.Tensor | None) -> tf.Tensor:
         """Solves each level, from the coarsest, starting at the enlarged solution of the last."""
         solution = None if initial is None else tf.cast(initial, tf.float32)
+        schedule = self.iterations[:1] * self.starting_levels + self.iterations
         levels = [problem]
-        for _ in self.iterations[1:]:
+        for _ in schedule[1:]:
             levels.insert(0, levels[0].halved())
             solution = None if solution is None else cell_means(solution)
         if solution is None and len(levels) > 1:
             solution = levels[0].first_guess(self.delta)
 
         slopes = None
-        for level, iterations in zip(levels, self.iterations, strict=True):
+        for level, iterations in zip(levels, schedule, strict=True):
             if level is not levels[0]:
                 solution = enlarge(solution, level.data)
                 slopes = None if slopes is None else enlarge_slopes(slopes, level.data)
@@ -65,7 +72,12 @@ class _Inpainting(OpLayer):
         return per_pixel(inputs[0], inputs[0].shape[3])
 
     def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "iterations": list(self.iterations), "delta": self.delta}
+        return {
+            **super().get_config(),
+            "iterations": list(self.iterations),
+            "delta": self.delta,
+            "starting_levels": self.starting_levels,
+        }
 
 
 @register
@@ -79,6 +91,8 @@ class TVInpainting(_Inpainting):
         iterations: One number, or one for each level from coarse to fine. Each level is half the
             size of the next, and the last is at full size. Large holes need several levels.
         delta: Where the Huber function turns from quadratic to linear.
+        starting_levels: How many still coarser levels to solve first, each with as many
+            iterations as the first level. Together they cost a third of it.
 
     >>> depth = TVInpainting((200, 200, 400))([samples, confidence, weights])
     """

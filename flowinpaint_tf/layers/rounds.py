@@ -18,10 +18,16 @@ _LARGEST_BETA = 16.0
 
 @register
 class SearchEvidence(Float32Layer):
-    """Maps a bidirectional correlation to `[matches, evidence]`, `[B,H,W,2]` and `[B,H,W,14]`."""
+    """Maps a search to `[matches, evidence]`, `[B,H,W,2]` and `[B,H,W,14]`.
 
-    def call(self, correlation: dict[str, tf.Tensor]) -> list[tf.Tensor]:
-        matches = tf.cast(correlation["best"], tf.float32)
+    Call it on `[correlation, first, second]`: the bidirectional result, and its features.
+    """
+
+    def call(self, inputs: list[Any]) -> list[tf.Tensor]:
+        correlation, first, second = inputs
+        # In a flat area, int8's rounding can make a neighbour look better than a pixel's own copy.
+        unchanged = tf.reduce_all(tf.equal(first, second), -1, keepdims=True)
+        matches = tf.where(unchanged, 0.0, tf.cast(correlation["best"], tf.float32))
         cosine = -tf.reduce_min(correlation["cost_x"], -1, keepdims=True) / TEMPERATURE
         parts = [
             correlation_evidence(correlation),
@@ -33,8 +39,8 @@ class SearchEvidence(Float32Layer):
         ]
         return [matches, tf.stop_gradient(tf.cast(tf.concat(parts, -1), self.compute_dtype))]
 
-    def compute_output_spec(self, correlation: dict[str, Any]) -> list[keras.KerasTensor]:
-        like = correlation["best"]
+    def compute_output_spec(self, inputs: list[Any]) -> list[keras.KerasTensor]:
+        like = inputs[1]
         return [per_pixel(like, 2), per_pixel(like, 14, self.compute_dtype)]
 
 

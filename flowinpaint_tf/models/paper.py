@@ -53,7 +53,8 @@ def build_model(
     confidence = CellSuppression(name="suppression")(networks.confidence_network(policy)(evidence))
     diffusion = networks.diffusion_network(policy)(first)
     stages = tap_stages(fit["flow"], confidence, diffusion)
-    flow = _SOLVERS[regularizer](iterations, name="inpainting")(stages)
+    # Under weak confidences, the paper's coarsest level does not converge from a plain guess.
+    flow = _SOLVERS[regularizer](iterations, starting_levels=3, name="inpainting")(stages)
 
     if features is not None:
         load_shipped(features, [encoder])

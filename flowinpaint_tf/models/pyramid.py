@@ -49,7 +49,9 @@ def build_pyramid_model(
     correlation = MinProjectedCorrelation(
         radius, bidirectional=True, precision=search_precision, name="correlation"
     )(list(pairs[QUARTER]))
-    matches, evidence = SearchEvidence(dtype=policy, name="evidence")(correlation)
+    matches, evidence = SearchEvidence(dtype=policy, name="evidence")(
+        [correlation, *pairs[QUARTER]]
+    )
     confidence, beta, message = networks.confidence()([evidence, contexts[QUARTER]])
     terms = [matches, confidence, networks.diffusion()(contexts[QUARTER])]
     flow = TGVInpainting(schedule.coarse_iterations)([*terms, beta])
