@@ -56,6 +56,12 @@ def test_levels_reach_a_plane_that_one_level_misses_with_the_same_iterations():
     assert errors[1] < 0.2 < 5 < errors[0]
 
 
+def test_starting_levels_repeat_the_first_level():
+    _, inputs = sparse_plane(20, 27, 0.1)
+    started = fi.layers.TVInpainting((6, 2), starting_levels=2)(inputs)
+    np.testing.assert_array_equal(started, fi.layers.TVInpainting((6, 6, 6, 2))(inputs))
+
+
 def test_a_large_hole_takes_the_value_of_what_is_trusted():
     confidence = np.zeros((1, 64, 256, 1), np.float32)
     confidence[:, :, :32] = 0.1
