@@ -42,6 +42,7 @@ class Phase(NamedTuple):
     veiled: float = 0.3
     min_motion: float = 16
     mixed_frames: int = 12
+    shading: float = 0
 
 
 HARD_SCENES = {"min_motion": 14, "max_motion": 100, "veiled": 0.4}
@@ -51,6 +52,8 @@ PHASES = (
     FeaturePhase("features-hard", 2, (160, 192), 1, HARD_SCENES, 24, 2e-3, 0.9),
     Phase("warm-hard", 3, "tv", warm_start, (128, 160), 7, 11, 1.5e-3, 0.9),
     Phase("tv", 4, "tv", through_solver, (256, 320), 3, 13, 1e-4, 0.8, 0.6, 48, 3),
+    Phase("static", 6, "tv", warm_start, (128, 160), 6, 5.5, 6e-4, 0.9, 0.7, 48, 4, 18),
+    Phase("tv-static", 7, "tv", through_solver, (256, 320), 3, 2.5, 3e-5, 0.8, 0.7, 48, 1, 18),
     Phase("tgv", 5, "tgv", through_solver, (192, 256), 4, 3, 1e-4, 0.8, mixed_frames=2),
 )
 
@@ -105,6 +108,7 @@ def matched_crops(recipe: Recipe, model: keras.Model, phase: Phase, seed: int, s
         FRAME,
         seed,
         veiled=phase.veiled,
+        shading=phase.shading,
         min_motion=phase.min_motion,
         max_motion=MAX_MOTION,
         start=start,

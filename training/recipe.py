@@ -34,16 +34,30 @@ class Recipe:
         return cls(**vars(parser.parse_args()))
 
     def scenes(
-        self, size: tuple[int, int], seed: int, *, veiled: float = 0, start: int = 0, **options: Any
+        self,
+        size: tuple[int, int],
+        seed: int,
+        *,
+        veiled: float = 0,
+        shading: float = 0,
+        start: int = 0,
+        **options: Any,
     ) -> tf.data.Dataset:
-        """Synthetic scenes, of which the share `veiled` lose most of their contrast."""
+        """Synthetic scenes, of which the share `veiled` lose most of their contrast.
+
+        A veil varies by about `shading` grey levels and stays still, which gives false matches.
+        """
 
         def veil(index: tf.Tensor, scene: tuple[Any, ...]) -> tuple[Any, ...]:
             key = tf.stack([tf.constant(seed, tf.int64), index])
             chance, depth, grey = tf.unstack(tf.random.stateless_uniform([3], key))
             contrast = tf.where(chance < veiled, 0.5 * 0.16**depth, 1.0)
             level = (1 - contrast) * (20 + 230 * grey)
-            return tuple(tf.round(contrast * frame + level) for frame in scene[0]), *scene[1:]
+            if shading:
+                field = tf.random.stateless_normal([5, 9, 1], key) * shading * (1 - contrast)
+                level += tf.image.resize(field, size, "bicubic")
+            frames = (tf.round(contrast * frame + level) for frame in scene[0])
+            return tuple(tf.clip_by_value(frame, 0, 255) for frame in frames), *scene[1:]
 
         source = fi.data.synthetic(size=size, seed=seed, photos=self.photos, start=start, **options)
         return source.enumerate(start).map(veil)

@@ -54,7 +54,7 @@ def test_build_model_starts_from_the_shipped_features_frozen():
             "sintel",
             3.2,
             marks=pytest.mark.xfail(
-                strict=True, raises=AssertionError, reason="the shipped weights reach 3.78"
+                strict=True, raises=AssertionError, reason="the shipped weights reach 3.25"
             ),
         ),
         ("middlebury", "middlebury", 0.6),
