@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
 NVCC_PACKAGE := cuda-toolkit[nvcc,cudart,cccl,crt,nvvm]==13.0.*
-CXX_SOURCES = $(shell find tf_ops tests -name '*.h' -o -name '*.cc' -o -name '*.cu' -o -name '*.cuh')
+CXX_SOURCES = $(shell find tf_ops tests training -name '*.h' -o -name '*.cc' -o -name '*.cu' -o -name '*.cuh')
 
 .PHONY: demo test test-toolchain test-cuda test-gpu lint format ops wheel clean
 

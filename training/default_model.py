@@ -9,26 +9,33 @@ from flowinpaint_tf.models.pyramid import SCHEDULES, build_pyramid_model
 from training.muon import ConvolutionMuon
 from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid
 from training.round_losses import RoundLoss, SearchLoss
+from training.scenes import Scenes
 
 
 class Phase(NamedTuple):
     name: str
-    size: tuple[int, int]
-    batch: int
-    least_motion: float
-    reach: int  # the largest motion, and the search range
-    inpaintings: int  # how many to train, from the first
-    guidance: float
+    scenes: Scenes
     minutes: float
     rate: float
     decay: float
-    veiled: float = 0.25
+    guidance: float
+    batch: int = 1
+    inpaintings: int = 5  # how many to train, from the first
 
 
+SHAKEN = {"veiled": 0.22, "shading": 12, "shaken": 0.14}
 PHASES = (
-    Phase("coarse", (160, 192), 2, 3.0, 96, 3, 1.0, 27, 4e-3, 0.1, veiled=0),
-    Phase("whole", (160, 224), 1, 1.0, 96, 5, 0.5, 25, 3e-3, 0.5),
-    Phase("large", (256, 384), 1, 4.0, 180, 5, 0.1, 17, 1.2e-3, 0.9),
+    Phase("coarse", Scenes((160, 192), (3, 96)), 27, 4e-3, 0.1, 1.0, batch=2, inpaintings=3),
+    Phase("whole", Scenes((160, 224), (1, 96), 0.25), 25, 3e-3, 0.5, guidance=0.5),
+    Phase("large", Scenes((256, 384), (4, 180), 0.25), 17, 1.2e-3, 0.9, guidance=0.1),
+    Phase(
+        "crops",
+        Scenes((272, 448), (2, 128), crop=(176, 272), crops=5, **SHAKEN),
+        minutes=55,
+        rate=2e-3,
+        decay=0.7,
+        guidance=0.1,
+    ),
 )
 # Each inpainting: the tap that holds it, its stride, and its weight in the loss.
 INPAINTINGS = (
@@ -40,15 +47,14 @@ INPAINTINGS = (
 )
 
 
-def supervised_view(model: keras.Model, phase: Phase) -> keras.Model:
+def supervised_view(model: keras.Model, guidance: float, inpaintings: int = 5) -> keras.Model:
     """The model with an output and a loss for its search and for each inpainting."""
-    *_, cost_x, cost_y = model.get_layer("correlation").output
-    parts: list[Any] = [[cost_x, cost_y]]
+    parts: list[Any] = [[model.get_layer(f"{x}_features").output[-1] for x in ("first", "second")]]
     losses: list[keras.losses.Loss] = [SearchLoss(dtype="float32")]
-    weights = [0.5]
-    for tap, stride, weight in INPAINTINGS[: phase.inpaintings]:
+    weights = [0.7]
+    for tap, stride, weight in INPAINTINGS[:inpaintings]:
         parts.append((model.outputs if tap == "stages" else []) + list(model.get_layer(tap).output))
-        losses.append(RoundLoss(stride, phase.guidance))
+        losses.append(RoundLoss(stride, guidance))
         weights.append(weight)
     outputs = [
         keras.layers.Concatenate(dtype="float32", name=f"out{index}")(part)
@@ -60,33 +66,29 @@ def supervised_view(model: keras.Model, phase: Phase) -> keras.Model:
     return view
 
 
+def batches_for(view: keras.Model, pairs: tf.data.Dataset, batch: int = 1) -> tf.data.Dataset:
+    """Gives the truth to each output of a `supervised_view`."""
+    return pairs.batch(batch).map(
+        lambda frames, *truth: (frames, (tf.concat(truth, -1),) * len(view.outputs))
+    )
+
+
 def run_phase(recipe: Recipe, phase: Phase, seed: int, previous: keras.Model | None) -> keras.Model:
-    model = build_pyramid_model(SCHEDULES["balanced"], max_displacement=phase.reach)
+    model = build_pyramid_model(SCHEDULES["balanced"], precision="auto")
     copy_networks(previous, model)
-    view = supervised_view(model, phase)
-
-    def batches(seed: int, start: int = 0) -> tf.data.Dataset:
-        scenes = recipe.scenes(
-            phase.size,
-            seed,
-            occlusion=True,
-            veiled=phase.veiled,
-            min_motion=phase.least_motion,
-            max_motion=phase.reach,
-            start=start,
-        )
-        return scenes.batch(phase.batch).map(
-            lambda frames, *truth: (frames, (tf.concat(truth, -1),) * len(view.outputs))
-        )
-
+    view = supervised_view(model, phase.guidance, phase.inpaintings)
+    unseen = phase.scenes.unshuffled().pairs(recipe.photos, VALIDATION_SEED)
     recipe.phase(
         phase.name,
         model,
         view,
-        lambda step: batches(seed, step * phase.batch).prefetch(2),
+        lambda step: batches_for(
+            view, phase.scenes.pairs(recipe.photos, seed, step * phase.batch), phase.batch
+        ),
         minutes=phase.minutes,
         schedule=trapezoid(phase.rate, decay=phase.decay),
-        validation=lambda: batches(VALIDATION_SEED).take(24 // phase.batch).cache(),
+        validation=lambda: batches_for(view, unseen.take(32), phase.batch).cache(),
+        validate_every=8,
     )
     return model
 

@@ -46,6 +46,7 @@ class Phase(NamedTuple):
 
 
 HARD_SCENES = {"min_motion": 14, "max_motion": 100, "veiled": 0.4}
+STILL_SCENES = {"min_motion": 10, "max_motion": 100, "veiled": 0.45, "shading": 14}
 PHASES = (
     FeaturePhase("features", 1, (144, 160), 2, {"max_motion": 80}, 26, 4e-3, 0.7),
     Phase("warm", 2, "tv", warm_start, (96, 128), 12, 11, 2e-3, 0.7, veiled=0),
@@ -54,7 +55,7 @@ PHASES = (
     Phase("tv", 4, "tv", through_solver, (256, 320), 3, 13, 1e-4, 0.8, 0.6, 48, 3),
     Phase("static", 6, "tv", warm_start, (128, 160), 6, 5.5, 6e-4, 0.9, 0.7, 48, 4, 18),
     Phase("tv-static", 7, "tv", through_solver, (256, 320), 3, 2.5, 3e-5, 0.8, 0.7, 48, 1, 18),
-    Phase("tgv", 5, "tgv", through_solver, (192, 256), 4, 3, 1e-4, 0.8, mixed_frames=2),
+    FeaturePhase("features-still", 8, (160, 192), 1, STILL_SCENES, 16, 1.6e-3, 0.9),
 )
 
 

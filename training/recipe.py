@@ -1,4 +1,4 @@
-"""What the recipes share: their command line, their scenes and how a phase is run."""
+"""What the recipes share: their command line, and how a phase is run."""
 
 import argparse
 import dataclasses
@@ -33,35 +33,6 @@ class Recipe:
             keras.config.set_dtype_policy("mixed_bfloat16")
         return cls(**vars(parser.parse_args()))
 
-    def scenes(
-        self,
-        size: tuple[int, int],
-        seed: int,
-        *,
-        veiled: float = 0,
-        shading: float = 0,
-        start: int = 0,
-        **options: Any,
-    ) -> tf.data.Dataset:
-        """Synthetic scenes, of which the share `veiled` lose most of their contrast.
-
-        A veil varies by about `shading` grey levels and stays still, which gives false matches.
-        """
-
-        def veil(index: tf.Tensor, scene: tuple[Any, ...]) -> tuple[Any, ...]:
-            key = tf.stack([tf.constant(seed, tf.int64), index])
-            chance, depth, grey = tf.unstack(tf.random.stateless_uniform([3], key))
-            contrast = tf.where(chance < veiled, 0.5 * 0.16**depth, 1.0)
-            level = (1 - contrast) * (20 + 230 * grey)
-            if shading:
-                field = tf.random.stateless_normal([5, 9, 1], key) * shading * (1 - contrast)
-                level += tf.image.resize(field, size, "bicubic")
-            frames = (tf.round(contrast * frame + level) for frame in scene[0])
-            return tuple(tf.clip_by_value(frame, 0, 255) for frame in frames), *scene[1:]
-
-        source = fi.data.synthetic(size=size, seed=seed, photos=self.photos, start=start, **options)
-        return source.enumerate(start).map(veil)
-
     def phase(
         self,
         name: str,
@@ -94,11 +65,6 @@ class Recipe:
 def trapezoid(peak: float, *, decay: float = 0.5) -> Callable[[float], float]:
     """A short warm-up, a plateau, then a straight fall over the last `decay` of the budget."""
     return lambda spent: peak * min(0.05 + spent / 0.02, 1.0, 0.01 + (1 - spent) / decay)
-
-
-def visible_only(frames: Any, flow: tf.Tensor, occlusion: tf.Tensor) -> tuple[Any, tf.Tensor]:
-    """A hidden pixel has no match to learn."""
-    return frames, tf.where(occlusion > 0, float("nan"), flow)
 
 
 def copy_networks(source: keras.Model | None, target: keras.Model) -> None:

@@ -3,6 +3,8 @@
 import keras
 import tensorflow as tf
 
+import flowinpaint_tf as fi
+
 _SOFT = 1e-6  # keeps the gradient of a length finite at zero
 
 
@@ -21,18 +23,22 @@ def _reduced(truth: tf.Tensor, stride: int) -> tuple[tf.Tensor, tf.Tensor]:
 
 
 class SearchLoss(keras.losses.Loss):
-    """Cross-entropy of `[cost_x, cost_y]`, with the truth shared between its two nearest cells."""
+    """Cross-entropy of the true match among all cells, from `[first, second]` features.
 
-    def call(self, truth: tf.Tensor, costs: tf.Tensor) -> tf.Tensor:
+    The truth is shared among its four nearest cells. One cell in nine asks.
+    """
+
+    def call(self, truth: tf.Tensor, features: tf.Tensor) -> tf.Tensor:
         flow, visible = _reduced(truth, 4)
-        radius = costs.shape[3] // 4
-        steps = tf.range(-radius, radius, dtype=tf.float32)
-        total = 0
-        for axis, cost in enumerate(tf.split(costs, 2, -1)):
-            shares = tf.nn.relu(1 - tf.abs(steps - flow[..., axis, None]))
-            total += tf.nn.softmax_cross_entropy_with_logits(shares, -cost)[..., None]
-        searched = tf.reduce_all(tf.abs(flow) < radius - 1, -1, keepdims=True)
-        return _mean(total, tf.cast(searched & (visible > 0.9), tf.float32))
+        first, second = tf.split(features, 2, -1)
+        right = fi.ops.local_correlation(first, second, flow, 0)
+        asking, right, visible = (part[:, 1::3, 1::3] for part in (first, right, visible))
+        batch, channels = tf.shape(first)[0], first.shape[3]
+        rows = (tf.reshape(part, [batch, -1, channels]) for part in (asking, second))
+        # Scores are at most the temperature, so the exponential cannot overflow.
+        totals = tf.reduce_sum(tf.exp(tf.matmul(*rows, transpose_b=True)), -1)
+        surprise = tf.reshape(tf.math.log(totals), tf.shape(right)) - right
+        return _mean(surprise, tf.cast(visible > 0.9, tf.float32))
 
 
 class RoundLoss(keras.losses.Loss):

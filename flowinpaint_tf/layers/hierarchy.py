@@ -15,8 +15,9 @@ class Problem(NamedTuple):
     confidence: tf.Tensor
     weights: tf.Tensor
     beta: tf.Tensor | None = None
+    gate: tf.Tensor | None = None
 
-    def halved(self) -> "Problem":
+    def halved(self, confidence_share: float = 0.5) -> "Problem":
         """The same energy on cells of 2x2 pixels. Sizes round up, and values keep their units."""
         trust = cell_sums(self.confidence)
         beta = self.beta
@@ -25,11 +26,11 @@ class Problem(NamedTuple):
         return Problem(
             # Most data is untrusted, so a plain mean would be mostly noise.
             cell_sums(self._trusted_data()) / tf.maximum(trust, _TINY),
-            # A cell has four pixels' data terms, and a boundary is half as many cells long.
-            trust / 2,
+            trust * confidence_share,
             # The minimum, so that an edge one pixel wide survives.
             -tf.nn.max_pool2d(-self.weights, 2, 2, "SAME"),
             beta,
+            None if self.gate is None else cell_means(self.gate),
         )
 
     def first_guess(self, delta: float) -> tf.Tensor:

@@ -20,6 +20,9 @@ from flowinpaint_tf.layers.hierarchy import Problem, cell_means, enlarge, enlarg
 
 
 class _Inpainting(OpLayer):
+    # A cell gets this share of its four pixels' confidence: a boundary is half as many cells long.
+    coarse_confidence = 0.5
+
     def __init__(
         self,
         iterations: int | Sequence[int],
@@ -44,7 +47,7 @@ class _Inpainting(OpLayer):
         schedule = self.iterations[:1] * self.starting_levels + self.iterations
         levels = [problem]
         for _ in schedule[1:]:
-            levels.insert(0, levels[0].halved())
+            levels.insert(0, levels[0].halved(self.coarse_confidence))
             solution = None if solution is None else cell_means(solution)
         if solution is None and len(levels) > 1:
             solution = levels[0].first_guess(self.delta)
@@ -54,16 +57,17 @@ class _Inpainting(OpLayer):
             if level is not levels[0]:
                 solution = enlarge(solution, level.data)
                 slopes = None if slopes is None else enlarge_slopes(slopes, level.data)
-            options: dict[str, Any] = {
-                "iterations": iterations,
-                "initial": solution,
-                "delta": self.delta,
-            }
-            if level.beta is None:
-                solution = ops.tv_inpaint(*level[:3], **options)
-            else:
-                solution, slopes = ops.tgv_inpaint(*level, initial_slopes=slopes, **options)
+            options = {} if slopes is None else {"initial_slopes": slopes}
+            solution, slopes = self.solve_level(
+                level, iterations=iterations, initial=solution, delta=self.delta, **options
+            )
         return solution
+
+    def solve_level(self, level: Problem, **options: Any) -> tuple[tf.Tensor, tf.Tensor | None]:
+        """Returns the solution and its slopes, if it has any. The options are the op's."""
+        if level.beta is None:
+            return ops.tv_inpaint(*level[:3], **options), None
+        return ops.tgv_inpaint(*level[:4], gate=level.gate, **options)
 
     def compute_output_shape(self, input_shape: list[Shape]) -> Shape:
         return tuple(input_shape[0])
@@ -109,7 +113,8 @@ class TGVInpainting(_Inpainting):
     """Is `TVInpainting` that fills holes with planes and not with constants: `ops.tgv_inpaint`.
 
     The layer learns one positive `beta`, the price of a change of slope, unless it is called with
-    a map of it, `[B,H,W,1]`, as a fourth input.
+    a map of it, `[B,H,W,1]`, as a fourth input. A fifth, of that shape and from 0 to 1, is the
+    gate that chooses between TV and TGV at each pixel.
 
     Args:
         initial_beta: What `beta` is before training.
@@ -132,7 +137,7 @@ class TGVInpainting(_Inpainting):
         self.log_beta: keras.Variable | None = None
 
     def build(self, inputs_shape: list[Shape]) -> None:
-        self.check_inputs(inputs_shape, "data", "confidence", "weights", "beta", optional=1)
+        self.check_inputs(inputs_shape, "data", "confidence", "weights", "beta", "gate", optional=2)
         if len(inputs_shape) == 3:
             self.log_beta = self.add_weight(
                 name="log_beta",
@@ -153,8 +158,9 @@ class TGVInpainting(_Inpainting):
 
     def call(self, inputs: list[tf.Tensor], initial: tf.Tensor | None = None) -> tf.Tensor:
         tensors = as_float32(inputs)
-        beta = tensors[3] if len(tensors) == 4 else self.beta
-        return self.solve(Problem(tensors[0], tensors[1], tensors[2], beta), initial)
+        if len(tensors) == 3:
+            tensors.append(self.beta)
+        return self.solve(Problem(*tensors), initial)
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "initial_beta": self.initial_beta}

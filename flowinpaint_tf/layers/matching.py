@@ -129,7 +129,7 @@ class LocalCorrelation(_MatchingLayer):
 
     def __init__(self, radius: int, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.radius = check_integer("radius", radius, 1)
+        self.radius = check_integer("radius", radius, 0)
 
     def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
         first, second, flow = as_float32(inputs)

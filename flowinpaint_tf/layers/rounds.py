@@ -11,14 +11,17 @@ from flowinpaint_tf.layers.evidence import border_evidence, closeness, correlati
 
 # Cosines between features times this are log-likelihoods.
 TEMPERATURE = 25.0
-# An untrained network gives a confidence of 0.05, weights of 0.73 and a beta of 2.2.
-_CONFIDENCE_BIAS, _WEIGHT_BIAS, _BETA_BIAS = -3.0, 1.0, -2.0
+# An untrained network gives a confidence of 0.05, weights of 0.73, a beta of 1.9 and a gate of 0.88.
+_CONFIDENCE_BIAS, _WEIGHT_BIAS, _BETA_BIAS, _GATE_BIAS = -3.0, 1.0, -2.0, 2.0
 _LARGEST_BETA = 16.0
 
 
 @register
 class SearchEvidence(Float32Layer):
-    """Maps a search to `[matches, evidence]`, `[B,H,W,2]` and `[B,H,W,14]`.
+    """Maps a search to `[matches, evidence, trust]`, with 2, 14 and 1 channels.
+
+    `trust` falls from 1 as a match's round trip fails. Where a wide area leaves the frame, all its
+    false matches pull one way, so their confidence must be far lower than a network makes it.
 
     Call it on `[correlation, first, second]`: the bidirectional result, and its features.
     """
@@ -29,19 +32,22 @@ class SearchEvidence(Float32Layer):
         unchanged = tf.reduce_all(tf.equal(first, second), -1, keepdims=True)
         matches = tf.where(unchanged, 0.0, tf.cast(correlation["best"], tf.float32))
         cosine = -tf.reduce_min(correlation["cost_x"], -1, keepdims=True) / TEMPERATURE
+        searched = correlation_evidence(correlation)
         parts = [
-            correlation_evidence(correlation),
+            searched,
             border_evidence(matches),
             4 * cosine - 3,
             closeness(tf.norm(matches, axis=-1, keepdims=True), 8.0),
             # True matches agree with their neighbours over wide areas; false ones, in islands.
             *(2 * closeness(tf.abs(_steps(matches, reach)), 2.0) - 1 for reach in (1, 4)),
         ]
-        return [matches, tf.stop_gradient(tf.cast(tf.concat(parts, -1), self.compute_dtype))]
+        evidence = tf.cast(tf.concat(parts, -1), self.compute_dtype)
+        trust = tf.minimum(tf.square(searched[..., 2:] + 1), 1.0)
+        return [matches, tf.stop_gradient(evidence), tf.stop_gradient(trust)]
 
     def compute_output_spec(self, inputs: list[Any]) -> list[keras.KerasTensor]:
         like = inputs[1]
-        return [per_pixel(like, 2), per_pixel(like, 14, self.compute_dtype)]
+        return [per_pixel(like, 2), per_pixel(like, 14, self.compute_dtype), per_pixel(like, 1)]
 
 
 @register
@@ -95,7 +101,7 @@ class Proposal(Float32Layer):
 
 @register
 class SolverTerm(Float32Layer):
-    """Maps a network's logits to the solver's "confidence", "weights" or "beta"."""
+    """Maps a network's logits to the solver's "confidence", "weights", "beta" or "gate"."""
 
     def __init__(self, term: str, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -106,6 +112,7 @@ class SolverTerm(Float32Layer):
             "confidence": (_CONFIDENCE_BIAS, 1.0),
             "weights": (_WEIGHT_BIAS, 1.0),
             "beta": (_BETA_BIAS, _LARGEST_BETA),
+            "gate": (_GATE_BIAS, 1.0),
         }[self.term]
         # Useful values span several decades, which the gain lets small networks reach.
         share = tf.sigmoid(2 * tf.cast(logits, tf.float32) + bias)

@@ -1,6 +1,6 @@
 """The default model: search at quarter size, inpaint, then match and inpaint again at each size."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import keras
 
@@ -11,15 +11,18 @@ from flowinpaint_tf.layers import (
     TVInpainting,
 )
 from flowinpaint_tf.layers.base import check_integer
+from flowinpaint_tf.layers.learned_steps import LearnedStepTVInpainting
 from flowinpaint_tf.layers.pyramid import Enlarge
+from flowinpaint_tf.layers.rivals import Rivals
 from flowinpaint_tf.layers.rounds import TEMPERATURE, SearchEvidence
 from flowinpaint_tf.layers.taps import Tap
 from flowinpaint_tf.models.paper_networks import frame_input
 from flowinpaint_tf.models.precision import choose_precision
-from flowinpaint_tf.models.pyramid_networks import RADII, PyramidNetworks
+from flowinpaint_tf.models.pyramid_networks import RADII, REACHES, Design, PyramidNetworks
 from flowinpaint_tf.models.stages import tap_features, tap_frames, tap_stages
 
 FULL, HALF, QUARTER = range(3)
+SHIPPED_DESIGN = Design()
 
 
 class Schedule(NamedTuple):
@@ -36,12 +39,21 @@ SCHEDULES = {
 
 
 def build_pyramid_model(
-    schedule: Schedule, *, max_displacement: int = 320, precision: str | None = None
+    schedule: Schedule,
+    *,
+    max_displacement: int = 320,
+    precision: str | None = None,
+    design: Design = SHIPPED_DESIGN,
 ) -> keras.Model:
     """Builds the default model, untrained. Flow is in the pixels of its own size throughout."""
     radius = (check_integer("max_displacement", max_displacement, 1) + 3) // 4
     policy, search_precision = choose_precision(precision)
-    networks = PyramidNetworks(policy)
+    networks = PyramidNetworks(policy, design)
+    fine_solver = LearnedStepTVInpainting if design.learned_steps else TVInpainting
+
+    def solve_coarse(terms: list[Any], said: dict[str, Any]) -> Any:
+        second_order = [said[name] for name in ("beta", "gate") if name in said]
+        return TGVInpainting(schedule.coarse_iterations)([*terms, *second_order])
 
     frames = [frame_input("first"), frame_input("second")]
     ours, theirs = tap_features(networks.features(), *tap_frames(frames))
@@ -49,12 +61,12 @@ def build_pyramid_model(
     correlation = MinProjectedCorrelation(
         radius, bidirectional=True, precision=search_precision, name="correlation"
     )(list(pairs[QUARTER]))
-    matches, evidence = SearchEvidence(dtype=policy, name="evidence")(
+    matches, evidence, trust = SearchEvidence(dtype=policy, name="evidence")(
         [correlation, *pairs[QUARTER]]
     )
-    confidence, beta, message = networks.confidence()([evidence, contexts[QUARTER]])
-    terms = [matches, confidence, networks.diffusion()(contexts[QUARTER])]
-    flow = TGVInpainting(schedule.coarse_iterations)([*terms, beta])
+    said = networks.confidence()([evidence, contexts[QUARTER]])
+    terms = [matches, said["confidence"] * trust, networks.diffusion()(contexts[QUARTER])]
+    flow, message = solve_coarse(terms, said), said["message"]
 
     for level in (QUARTER, HALF, FULL):
         rounds, context = schedule.rounds[level], contexts[level]
@@ -73,15 +85,18 @@ def build_pyramid_model(
                 flow = Enlarge(gain=2)([flow, context])
                 message = Enlarge(smooth=False)([message, context])
             cosines = LocalCorrelation(RADII[level])([*pairs[level], flow])
-            if level == QUARTER:
-                cosines = cosines / TEMPERATURE
-            said = network([flow, cosines, context, message])
+            temperature, searched = (TEMPERATURE, [matches]) if level == QUARTER else (1.0, [])
+            seen = [flow, cosines / temperature if searched else cosines, context, message]
+            if design.rivals and REACHES[level]:
+                rivals = Rivals(REACHES[level], temperature, dtype=policy)
+                seen += rivals([*pairs[level], flow, *searched])
+            said = network(seen)
             terms = [said[name] for name in ("matches", "confidence", "weights")]
             if level == FULL and index == rounds - 1:
                 terms = tap_stages(*terms)
             if level == QUARTER:
-                flow = TGVInpainting(schedule.coarse_iterations)([*terms, said["beta"]])
+                flow = solve_coarse(terms, said)
             else:
-                flow = TVInpainting(schedule.fine_iterations)(terms, initial=flow)
+                flow = fine_solver(schedule.fine_iterations)(terms, initial=said.get("start", flow))
         message = said.get("message")
     return keras.Model(frames, flow, name="pyramid")

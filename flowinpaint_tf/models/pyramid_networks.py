@@ -1,12 +1,13 @@
 """The default model's networks. Sizes are "full", "half" and "quarter" of the frame's."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import keras
 
 from flowinpaint_tf.layers.frames import FrameNormalization
 from flowinpaint_tf.layers.pyramid import Enlarge, FixedLength
+from flowinpaint_tf.layers.rivals import RivalChoice
 from flowinpaint_tf.layers.rounds import TEMPERATURE, Proposal, SolverTerm, WindowEvidence
 from flowinpaint_tf.models.paper_networks import frame_input
 
@@ -14,14 +15,26 @@ from flowinpaint_tf.models.paper_networks import frame_input
 CONTEXT = (16, 32, 48)
 # How far a round looks, in its own pixels.
 RADII = (1, 2, 4)
+# How far away a round's rivals are. At quarter size the search's match is one more.
+REACHES = ((), (3,), (2, 7))
 _MESSAGE = (8, 16, 32)
+
+
+class Design(NamedTuple):
+    """The model's optional parts. The shipped weights fit the defaults."""
+
+    filtering: bool = True  # of each window's scores, by its round's network
+    rivals: bool = True  # other flows that a pixel may jump to
+    gate: bool = False  # between TV and TGV, for each pixel
+    learned_steps: bool = False  # and momenta, in the TV solvers
 
 
 class PyramidNetworks:
     """Builds each network under one dtype policy."""
 
-    def __init__(self, policy: str | None) -> None:
+    def __init__(self, policy: str | None, design: Design) -> None:
         self.policy = policy
+        self.design = design
 
     def features(self) -> keras.Model:
         """Maps a frame to three contexts and three sets of features to match, finest first."""
@@ -49,41 +62,70 @@ class PyramidNetworks:
         return keras.Model(context, weights, name="diffusion")
 
     def confidence(self) -> keras.Model:
-        """Maps the search's evidence and the context to confidence, beta and a message."""
+        """Maps the search's evidence and the context to a dict: solver terms and a message."""
         inputs = [self._input(14), self._input(CONTEXT[2])]
         hidden = self._mix(inputs, 48)
         hidden = self._conv(hidden, 32)
-        for dilation in (2, 4, 1):
+        for dilation in (2, 4):
             hidden = self._add(hidden, self._conv(hidden, 32, dilation))
-        outputs = [self._term(hidden, "confidence"), self._term(hidden, "beta"), hidden]
-        return keras.Model(inputs, outputs, name="confidence")
+        wide = self._halve(hidden)
+        hidden = self._merge(hidden, Enlarge()([self._surroundings(wide, (1, 2)), wide]))
+        hidden = self._add(hidden, self._conv(hidden, 32))
+        outputs = {"confidence": self._term(hidden, "confidence"), "message": hidden}
+        return keras.Model(inputs, outputs | self._second_order(hidden), name="confidence")
 
     def round(self, level: int) -> keras.Model:
-        """Maps `[flow, cosines, context, message]` to a dict: the solver's inputs and a message."""
+        """Maps `[flow, cosines, context, message]` to a dict: the solver's inputs and a message.
+
+        With rivals, their jumps and evidence are two more inputs.
+        """
         scores = (2 * RADII[level] + 1) ** 2
         flow, cosines = (keras.Input((None, None, size), dtype="float32") for size in (2, scores))
         inputs = [flow, cosines, self._input(CONTEXT[level]), self._input(_MESSAGE[level])]
         seen = [*WindowEvidence(dtype=self.policy)([cosines, flow]), *inputs[2:]]
+        rivals = self.design.rivals * (4 * len(REACHES[level]) + (level == 2))
+        if rivals:
+            jumps = keras.Input((None, None, 2 * rivals), dtype="float32")
+            inputs += [jumps, self._input(4 * rivals)]
+            seen.append(inputs[-1])
         width = CONTEXT[level]
         hidden = self._conv(self._mix(seen, 64 if level == 2 else width), width)
         if level == 2:
             wide = self._conv(self._conv(self._halve(hidden), width), width, 3)
+            wide = self._merge(wide, self._surroundings(wide, (2,)))
             hidden = self._conv(self._merge(hidden, wide), width)
         else:
             hidden = self._conv(hidden, width, 2)
 
         # A window of 3x3 is too small for a softmax to be worth its time at full size.
-        window_filter = [self._head(hidden, scores)] if level else []
+        window_filter = [self._head(hidden, scores)] if level and self.design.filtering else []
+        start, matches = flow, Proposal()([flow, cosines, self._head(hidden, 2), *window_filter])
+        if rivals:
+            logits = self._add(self._head(hidden, rivals), self._head(inputs[-1], rivals))
+            start, matches = RivalChoice()([flow, matches, jumps, logits])
         outputs = {
-            "matches": Proposal()([flow, cosines, self._head(hidden, 2), *window_filter]),
+            "matches": matches,
             "confidence": self._term(hidden, "confidence"),
             "weights": self._term(hidden, "weights"),
         }
+        if rivals:
+            outputs["start"] = start
         if level == 2:
-            outputs["beta"] = self._term(hidden, "beta")
+            outputs |= self._second_order(hidden)
         if level:
             outputs["message"] = self._linear(hidden, _MESSAGE[level - 1])
         return keras.Model(inputs, outputs, name=("full", "half", "quarter")[level] + "_round")
+
+    def _surroundings(self, values: Any, dilations: Sequence[int]) -> Any:
+        """What lies far around, at half the size of `values`. It starts at zero."""
+        hidden = self._halve(values)
+        for dilation in dilations:
+            hidden = self._conv(hidden, 32, dilation)
+        return self._head(hidden, values.shape[3])
+
+    def _second_order(self, hidden: Any) -> dict[str, Any]:
+        terms = ("beta", "gate") if self.design.gate else ("beta",)
+        return {term: self._term(hidden, term) for term in terms}
 
     def _input(self, channels: int) -> Any:
         policy = keras.DTypePolicy(self.policy) if self.policy else keras.config.dtype_policy()

@@ -1,5 +1,6 @@
 """The TV and TGV solvers. docs/method.md states their energies."""
 
+from itertools import compress, islice
 from typing import Any
 
 import tensorflow as tf
@@ -55,6 +56,7 @@ def tgv_inpaint(
     iterations: int,
     initial: tf.Tensor | None = None,
     initial_slopes: tf.Tensor | None = None,
+    gate: tf.Tensor | None = None,
     delta: float = 0.1,
 ) -> TGVResult:
     """Is `tv_inpaint` with a second-order regulariser, under which a plane costs nothing.
@@ -62,6 +64,8 @@ def tgv_inpaint(
     Args:
         beta: The price of a change of slope, at least 0: one number, or `[B,H,W,1]`.
         initial_slopes: `[B,H,W,C,2]`, x then y. The default is 0.
+        gate: `[B,H,W,1]` from 0 to 1, which scales the slopes in the first-order term. It chooses
+            between TV, at 0, and TGV, at 1, which is the default.
     """
     if stock.stock_ops_in_use():
         return stock.tgv_inpaint(
@@ -72,6 +76,7 @@ def tgv_inpaint(
             iterations=iterations,
             initial=initial,
             initial_slopes=initial_slopes,
+            gate=gate,
             delta=delta,
         )
     warn_once_about_gpu()
@@ -81,6 +86,7 @@ def tgv_inpaint(
             *inputs,
             _optional("initial", initial, inputs[0].dtype),
             _optional("initial_slopes", initial_slopes, inputs[0].dtype),
+            _optional("gate", gate, inputs[0].dtype),
             iterations=iterations,
         )
     )
@@ -102,17 +108,20 @@ def _tv_gradient(op: tf.Operation, upstream: tf.Tensor) -> list[tf.Tensor | None
 
 @tf.RegisterGradient("FlowinpaintTgvInpaint")
 def _tgv_gradient(op: tf.Operation, *upstream: tf.Tensor | None) -> list[tf.Tensor | None]:
-    inputs, split = list(op.inputs), 5 + op.get_attr("has_initial")
-    required, initial, slopes = inputs[:5], inputs[5:split], inputs[split:]
-    *of_terms, of_initial, of_slopes, of_beta = library.flowinpaint_tgv_inpaint_grad(
+    required, rest = list(op.inputs[:5]), iter(op.inputs[5:])
+    optional = [
+        list(islice(rest, op.get_attr(f"has_{name}")))
+        for name in ("initial", "initial_slopes", "gate")
+    ]
+    *of_terms, of_initial, of_slopes, of_beta, of_gate = library.flowinpaint_tgv_inpaint_grad(
         *required,
-        initial,
-        slopes,
+        *optional,
         *map(or_zeros, upstream, op.outputs),
         iterations=op.get_attr("iterations"),
     )
     of_beta = _sum_to_shape_of(required[4], of_beta)
-    return [*of_terms, None, of_beta] + [of_initial] * len(initial) + [of_slopes] * len(slopes)
+    of_optional = compress((of_initial, of_slopes, of_gate), map(len, optional))
+    return [*of_terms, None, of_beta, *of_optional]
 
 
 def _sum_to_shape_of(beta: tf.Tensor, of_map: tf.Tensor) -> tf.Tensor:

@@ -44,7 +44,7 @@ def local_correlation(
         first: Features `[B,H,W,C]`, float32 or float64, finite.
         second: The other frame's features, sampled bilinearly and zero outside the frame.
         flow: `[B,H,W,2]`, finite, in the features' pixels.
-        radius: r, from 1 to 16.
+        radius: r, from 0 to 16.
 
     Returns:
         `[B,H,W,(2r+1)²]`, row by row: `<first(p), second(p + flow(p) + (i, j))>` for i and j from

@@ -26,6 +26,7 @@ struct InpaintProblem {
   const T* beta;              // null for TV
   bool beta_is_map;           // [B, H, W], or else one number
   Unknowns<const T> initial;  // either may be null, for the default
+  const T* gate;              // [B, H, W], or null for 1
 };
 
 template <typename T>
@@ -35,6 +36,7 @@ struct InpaintGradients {
   T* weights;
   T* beta;  // [B, H, W] even when beta is one number; null for TV
   Unknowns<T> initial;
+  T* gate;  // [B, H, W] even when there is none; null for TV
 };
 
 template <Isa kIsa, typename T>

@@ -25,13 +25,14 @@ enum Term {
   kWeightY,
   kBeta,
   kSlopeStep,  // τ of w
+  kGate,       // g
   kHasRight,   // 0 where the difference would cross the border, else 1; these have no gradient
   kHasDown,
 };
 template <typename V, int N>
-using Terms = Fields<V, N == kTvFields ? 4 : 8>;
+using Terms = Fields<V, N == kTvFields ? 4 : 9>;
 template <typename V, int N>
-using TermGradients = Fields<V, N == kTvFields ? 4 : 6>;
+using TermGradients = Fields<V, N == kTvFields ? 4 : 7>;
 
 // τ of u. With W <= 1, a row of the Hessian sums to at most 8, and TGV's slopes add 4.
 template <int N>
@@ -76,14 +77,15 @@ struct Stencil {
 template <typename V, int N>
 struct Flux {
   Fields<V, N> x, y;
+  Pair<V> pull;  // on the slopes: g times the flux of u
 };
 
-// The argument of the field's Huber term: Du - w for the first, Dw for the slopes.
+// The argument of the field's Huber term: Du - g w for the first, Dw for the slopes.
 template <typename V, int N>
-FLOWINPAINT_INLINE Pair<V> Difference(const Stencil<V, N>& v, int field) {
+FLOWINPAINT_INLINE Pair<V> Difference(const Stencil<V, N>& v, const Terms<V, N>& terms, int field) {
   const Pair<V> d = {v.right[field] - v.here[field], v.down[field] - v.here[field]};
   if constexpr (N == kTgvFields) {
-    if (field == 0) return {d.x - v.here[1], d.y - v.here[2]};
+    if (field == 0) return {d.x - terms[kGate] * v.here[1], d.y - terms[kGate] * v.here[2]};
   }
   return d;
 }
@@ -116,6 +118,9 @@ FLOWINPAINT_INLINE void SetFlux(const Terms<V, N>& terms, int field, V factor, c
   }
   flux->x[field] = factor * value.x;
   flux->y[field] = factor * value.y;
+  if constexpr (N == kTgvFields) {
+    if (field == 0) flux->pull = {terms[kGate] * flux->x[0], terms[kGate] * flux->y[0]};
+  }
 }
 
 template <typename V, int N>
@@ -123,7 +128,7 @@ FLOWINPAINT_INLINE Flux<V, N> ComputeFlux(const Stencil<V, N>& v, const Terms<V,
                                           V inverse_delta_squared) {
   Flux<V, N> flux;
   for (int field = 0; field < N; ++field) {
-    const Pair<V> d = Difference(v, field);
+    const Pair<V> d = Difference(v, terms, field);
     const Huber<V> huber(d, Weigh<N>(terms, field, d), inverse_delta_squared);
     SetFlux(terms, field, huber.scale, huber.weighted, &flux);
   }
@@ -139,8 +144,8 @@ FLOWINPAINT_INLINE Fields<V, N> Descent(const Flux<V, N>& flux, const Fields<V, 
     descent[field] = (flux.x[field] - left_x[field]) + (flux.y[field] - up_y[field]);
   }
   if constexpr (N == kTgvFields) {
-    descent[1] += flux.x[0];
-    descent[2] += flux.y[0];
+    descent[1] += flux.pull.x;
+    descent[2] += flux.pull.y;
   }
   return descent;
 }
@@ -181,7 +186,7 @@ struct AdjointFlux {
   Flux<V, N> tangent;  // its change along the seed τz̄
 };
 
-// Also adds the pixel's share to the gradients of W and β.
+// Also adds the pixel's share to the gradients of W, β and g.
 template <typename V, int N>
 FLOWINPAINT_INLINE AdjointFlux<V, N> ComputeAdjointFlux(const Stencil<V, N>& v,
                                                         const Stencil<V, N>& seed,
@@ -190,7 +195,7 @@ FLOWINPAINT_INLINE AdjointFlux<V, N> ComputeAdjointFlux(const Stencil<V, N>& v,
                                                         TermGradients<V, N>* sums) {
   AdjointFlux<V, N> flux;
   for (int field = 0; field < N; ++field) {
-    const Pair<V> d = Difference(v, field), e = Difference(seed, field);
+    const Pair<V> d = Difference(v, terms, field), e = Difference(seed, terms, field);
     const Huber<V> huber(d, Weigh<N>(terms, field, d), inverse_delta_squared);
     const V along = huber.weighted.x * e.x + huber.weighted.y * e.y;
     // The relative fall of the scale along e. In Huber's quadratic part the scale is constant.
@@ -206,6 +211,10 @@ FLOWINPAINT_INLINE AdjointFlux<V, N> ComputeAdjointFlux(const Stencil<V, N>& v,
     } else if constexpr (N == kTgvFields) {
       (*sums)[kBeta] -= huber.scale * along;
     }
+  }
+  if constexpr (N == kTgvFields) {
+    (*sums)[kGate] += (flux.tangent.x[0] * v.here[1] + flux.tangent.y[0] * v.here[2]) +
+                      (flux.primal.x[0] * seed.here[1] + flux.primal.y[0] * seed.here[2]);
   }
   return flux;
 }

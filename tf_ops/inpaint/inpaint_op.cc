@@ -15,25 +15,29 @@ constexpr double kMinDelta = 1e-9;
 struct Signature {
   static constexpr int kData = 0, kConfidence = 1, kWeights = 2, kDelta = 3;
   int64_t iterations;
-  int beta, initial, initial_slopes;
+  int beta, initial, initial_slopes, gate;
   int upstream;  // the first input that only the gradient op has
 
   bool is_tgv() const { return beta >= 0; }
 
   template <typename Context>
   absl::Status Read(Context* context, bool tgv) {
-    int has_initial, has_slopes = 0;
+    int has_initial, has_slopes = 0, has_gate = 0;
     TF_RETURN_IF_ERROR(context->GetAttr("iterations", &iterations));
     TF_RETURN_IF_ERROR(context->GetAttr("has_initial", &has_initial));
     if (tgv) TF_RETURN_IF_ERROR(context->GetAttr("has_initial_slopes", &has_slopes));
+    if (tgv) TF_RETURN_IF_ERROR(context->GetAttr("has_gate", &has_gate));
     if (iterations < 0 || iterations > kMaxIterations) {
       return Invalid("Expected `iterations` from 0 to ", kMaxIterations, ", received ", iterations);
     }
-    if (has_initial > 1 || has_slopes > 1) return Invalid("Expected at most one initial value");
+    if (has_initial > 1 || has_slopes > 1 || has_gate > 1) {
+      return Invalid("Expected at most one tensor for each optional input");
+    }
     upstream = kDelta + 1;
     beta = tgv ? upstream++ : -1;
     initial = has_initial ? upstream++ : -1;
     initial_slopes = has_slopes ? upstream++ : -1;
+    gate = has_gate ? upstream++ : -1;
     return absl::OkStatus();
   }
 
@@ -52,6 +56,7 @@ struct Signature {
     }
     if (initial >= 0)
       TF_RETURN_IF_ERROR(MergePerPixel(context, initial, "initial", {channels}, sizes));
+    if (gate >= 0) TF_RETURN_IF_ERROR(MergePerPixel(context, gate, "gate", {1}, sizes));
     if (initial_slopes < 0) return absl::OkStatus();
     return MergePerPixel(context, initial_slopes, "initial_slopes", {channels, 2}, sizes);
   }
@@ -67,13 +72,13 @@ absl::Status InpaintShapes(InferenceContext* context) {
   TF_RETURN_IF_ERROR(signature.CheckShapes(context, &sizes));
   const Sizes map = PerPixel(sizes, {1}), slopes = SlopeSizes(sizes);
   const auto outputs =
-      kGradient ? std::vector<Sizes>{sizes, map, PerPixel(sizes, {2}), sizes, slopes, map}
+      kGradient ? std::vector<Sizes>{sizes, map, PerPixel(sizes, {2}), sizes, slopes, map, map}
                 : std::vector<Sizes>{sizes, slopes};
   for (int i = 0; i < context->num_outputs(); ++i) SetOutputShape(context, i, outputs[i]);
   return absl::OkStatus();
 }
 
-// The initial values are lists of no tensor or one. δ is an input to be exact in float64.
+// The optional inputs are lists of no tensor or one. δ is an input to be exact in float64.
 #define FLOWINPAINT_INPAINT_OP(name) \
   REGISTER_OP(name)                  \
       .Attr("iterations: int")       \
@@ -87,9 +92,11 @@ absl::Status InpaintShapes(InferenceContext* context) {
 #define FLOWINPAINT_TGV_OP(name)            \
   FLOWINPAINT_INPAINT_OP(name)              \
       .Attr("has_initial_slopes: int >= 0") \
+      .Attr("has_gate: int >= 0") \
       .Input("beta: T")                     \
       .Input("initial: has_initial * T")    \
-      .Input("initial_slopes: has_initial_slopes * T")
+      .Input("initial_slopes: has_initial_slopes * T") \
+      .Input("gate: has_gate * T")
 
 FLOWINPAINT_TV_OP("FlowinpaintTvInpaint")
     .Output("solution: T")
@@ -117,6 +124,7 @@ FLOWINPAINT_TGV_OP("FlowinpaintTgvInpaintGrad")
     .Output("initial_gradient: T")
     .Output("initial_slopes_gradient: T")
     .Output("beta_gradient: T")
+    .Output("gate_gradient: T")
     .SetShapeFn(InpaintShapes<true, true>);
 
 template <typename T>
@@ -141,7 +149,8 @@ class InpaintOpBase : public DeviceOp<T> {
                 InputData<T>(context, Signature::kWeights),
                 optional(signature_.beta),
                 signature_.is_tgv() && context->input(signature_.beta).dims() > 0,
-                {optional(signature_.initial), optional(signature_.initial_slopes)}};
+                {optional(signature_.initial), optional(signature_.initial_slopes)},
+ optional(signature_.gate)};
 
     constexpr T kInfinity = std::numeric_limits<T>::infinity();
     const Range<T> finite = Range<T>::Finite();
@@ -154,7 +163,8 @@ class InpaintOpBase : public DeviceOp<T> {
                              {{Signature::kConfidence, "confidence", {0, kInfinity, "at least 0"}},
                               {Signature::kWeights, "weights", {0, 1, "from 0 to 1"}},
                               {signature_.beta, "beta", {0, finite.high, "finite and at least 0"}},
-                              {signature_.initial, "initial", finite},
+                              {signature_.gate, "gate", {0, 1, "from 0 to 1"}},
+{signature_.initial, "initial", finite},
                               {signature_.initial_slopes, "initial_slopes", finite},
                               {Signature::kData, "data", trusted, Signature::kConfidence}});
   }
@@ -208,6 +218,7 @@ class InpaintGradOp : public InpaintOpBase<T> {
       upstream.slopes = InputData<T>(context, input + 1);
       TF_RETURN_IF_ERROR(AllocateOutput(context, 4, SlopeSizes(sizes), &gradients.initial.slopes));
       TF_RETURN_IF_ERROR(AllocateOutput(context, 5, PerPixel(sizes, {1}), &gradients.beta));
+      TF_RETURN_IF_ERROR(AllocateOutput(context, 6, PerPixel(sizes, {1}), &gradients.gate));
     }
     return this->template RunKernels<InpaintCpu, InpaintGpu>(
         context, problem.shape, [&](auto kernels, auto& device) {

@@ -52,6 +52,7 @@ FLOWINPAINT_INLINE Terms<T, N> ReadTerms(const InpaintProblem<T>& problem, const
   if constexpr (N == kTgvFields) {
     terms[kBeta] = problem.beta[problem.beta_is_map ? site.pixel : 0];
     terms[kSlopeStep] = SlopeStepAt(problem, site.pixel, site.y, site.x);
+    terms[kGate] = problem.gate ? problem.gate[site.pixel] : 1;
     terms[kHasRight] = has_right;
     terms[kHasDown] = has_down;
   }
@@ -86,7 +87,7 @@ FLOWINPAINT_INLINE void WriteFields(const Fields<T, N>& fields, const Site& site
 }
 
 // Writes a plane's gradients at one pixel. `total(y, x, term)` is a term's gradient over all
-// iterations. Channels share c, W and β, so they must come here one after another, from 0 up.
+// iterations. Channels share c, W, β and g, so they must come here one after another, from 0 up.
 template <int N, typename T, typename Total>
 FLOWINPAINT_INLINE void WriteGradients(const InpaintProblem<T>& problem, const Plane& plane,
                                        const Site& site, const Fields<T, N>& of_initial,
@@ -116,6 +117,7 @@ FLOWINPAINT_INLINE void WriteGradients(const InpaintProblem<T>& problem, const P
     if (has_right) of_beta += kNeighbourBetaShare * of_bound(0, 1);
     if (has_down) of_beta += kNeighbourBetaShare * of_bound(1, 0);
     add(gradients.beta[pixel], of_beta);
+    add(gradients.gate[pixel], total(y, x, kGate));
   }
 }
 

@@ -9,16 +9,17 @@ namespace {
 
 FLOWINPAINT_INLINE constexpr int GridSide(int radius) { return 2 * radius + 2; }
 
-// Room for one window of the largest radius, or for 72 of the smallest.
+// Room for one window of the largest radius, or for 72 of radius 1.
 constexpr int kSharedScores = GridSide(kMaxLocalRadius) * GridSide(kMaxLocalRadius);
+constexpr int kMostWindows = kSharedScores / (GridSide(1) * GridSide(1));
 
 FLOWINPAINT_INLINE int WindowsPerBlock(int radius) {
-  return kSharedScores / (GridSide(radius) * GridSide(radius));
+  return Min(+kMostWindows, kSharedScores / (GridSide(radius) * GridSide(radius)));
 }
 
 template <typename T>
 struct Windows {
-  Location locations[kSharedScores / (GridSide(1) * GridSide(1))];
+  Location locations[kMostWindows];
   T scores[kSharedScores];
 };
 

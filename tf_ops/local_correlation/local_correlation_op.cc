@@ -7,8 +7,8 @@ namespace {
 template <typename Context>
 absl::Status ReadRadius(Context* context, int* radius) {
   TF_RETURN_IF_ERROR(context->GetAttr("radius", radius));
-  if (*radius >= 1 && *radius <= kMaxLocalRadius) return absl::OkStatus();
-  return Invalid("Expected `radius` from 1 to ", kMaxLocalRadius, ", received ", *radius);
+  if (*radius >= 0 && *radius <= kMaxLocalRadius) return absl::OkStatus();
+  return Invalid("Expected `radius` from 0 to ", kMaxLocalRadius, ", received ", *radius);
 }
 
 template <typename Context>

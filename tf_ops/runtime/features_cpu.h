@@ -42,6 +42,14 @@ FLOWINPAINT_INLINE T Score(const FeaturePair<T>& pair, int64_t image, int64_t y,
              pair.second + shape.Pixel(image, y2, x2) * shape.channels, shape.channels);
 }
 
+template <typename T>
+void ClearBand(const Shape& shape, int64_t image, const Band& band, const FeatureGradients<T>& gradients) {
+  const int64_t start = shape.Pixel(image, band.begin, 0) * shape.channels;
+  const int64_t bytes = (band.end - band.begin) * shape.width * shape.channels * sizeof(T);
+  std::memset(gradients.first + start, 0, bytes);
+  std::memset(gradients.second + start, 0, bytes);
+}
+
 // Sets one image's feature gradients from the gradients of its scores. `scores(y, x, add)` calls
 // add(y2, x2, gradient) for each score of the first frame's pixel (y, x).
 //
@@ -54,10 +62,7 @@ void BackpropagateScores(Host& host, const FeaturePair<T>& pair, int64_t image,
   const int64_t bands = Min<int64_t>(host.Workers(), shape.height);
   host.ParallelFor(bands, [&](int64_t index, int) {
     const Band band = Band::Nth(index, bands, shape.height);
-    const int64_t start = shape.Pixel(image, band.begin, 0) * shape.channels;
-    const int64_t bytes = (band.end - band.begin) * shape.width * shape.channels * sizeof(T);
-    std::memset(gradients.first + start, 0, bytes);
-    std::memset(gradients.second + start, 0, bytes);
+    ClearBand(shape, image, band, gradients);
     for (int64_t y = 0; y < shape.height; ++y) {
       for (int64_t x = 0; x < shape.width; ++x) {
         const int64_t source = shape.Pixel(image, y, x) * shape.channels;

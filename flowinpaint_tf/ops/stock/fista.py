@@ -17,13 +17,13 @@ def fista(step: ProximalStep, initial: Tensors, problem: Tensors, iterations: in
     if iterations == 0:
         return initial
     count = len(initial)
-    momenta = tf.constant(_momenta(iterations), initial[0].dtype)
+    factors = tf.constant(momenta(iterations), initial[0].dtype)
 
     def advance(index: tf.Tensor, state: Tensors, problem: Tensors) -> list[tf.Tensor]:
         """A state is the unknowns u, followed by their extrapolation v."""
         updated = step(state[count:], problem)
         pairs = zip(updated, state[:count], strict=True)
-        return [*updated, *(new + momenta[index] * (new - old) for new, old in pairs)]
+        return [*updated, *(new + factors[index] * (new - old) for new, old in pairs)]
 
     @tf.custom_gradient
     def solve(*inputs: tf.Tensor) -> tuple[Tensors, Callable]:
@@ -41,13 +41,13 @@ def fista(step: ProximalStep, initial: Tensors, problem: Tensors, iterations: in
     return solve(*initial, *problem)
 
 
-def _momenta(iterations: int) -> list[float]:
-    momenta, t = [], 1.0
+def momenta(iterations: int) -> list[float]:
+    factors, t = [], 1.0
     for _ in range(iterations):
         following = (1 + math.sqrt(1 + 4 * t * t)) / 2
-        momenta.append((t - 1) / following)
+        factors.append((t - 1) / following)
         t = following
-    return momenta
+    return factors
 
 
 def _backward(

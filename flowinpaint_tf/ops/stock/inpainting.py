@@ -44,6 +44,7 @@ def tgv_inpaint(
     iterations: int,
     initial: tf.Tensor | None = None,
     initial_slopes: tf.Tensor | None = None,
+    gate: tf.Tensor | None = None,
     delta: float = 0.1,
 ) -> TGVResult:
     """`flowinpaint_tf.ops.tgv_inpaint` from stock ops."""
@@ -66,6 +67,11 @@ def tgv_inpaint(
     slope_step = 1 / (3 + 4 * beta + 2 * left + 2 * above)
     threshold = _planes(_TGV_STEP * confidence)
     problem = [_planes(data), threshold, *_edge_weights(weights), beta, slope_step]
+    if gate is not None:
+        gate = as_tensor_of("gate", gate, data.dtype)
+        gate = checks.with_shape("gate", gate, checks.dimensions(confidence))
+        gate = checks.with_values("gate", gate, (gate >= 0) & (gate <= 1), "in [0, 1]")
+        problem.append(_planes(gate))
     start = [_planes(unknown) for unknown in (initial, *slopes)]
     end = fista(partial(_tgv_step, delta=delta), start, problem, iterations)
     solution, *slopes = (tf.ensure_shape(_pixels(unknown), data.shape) for unknown in end)
@@ -80,11 +86,15 @@ def _tv_step(unknowns: Tensors, problem: Tensors, delta: float) -> Tensors:
 
 
 def _tgv_step(unknowns: Tensors, problem: Tensors, delta: float) -> Tensors:
-    (v, *slopes), (data, threshold, weight_x, weight_y, beta, slope_step) = unknowns, problem
-    dx, dy = map(tf.subtract, _differences(v), slopes)
+    (v, *slopes), (data, threshold, weight_x, weight_y, beta, slope_step, *gate) = unknowns, problem
+
+    def gated(pair: Tensors) -> Tensors:
+        return [gate[0] * part for part in pair] if gate else pair
+
+    dx, dy = map(tf.subtract, _differences(v), gated(slopes))
     flux = _huber_flux(dx, dy, weight_x * dx, weight_y * dy, delta)
     updated = [_shrink(v + _TGV_STEP * _divergence(*flux), data, threshold)]
-    for slope, pull in zip(slopes, flux, strict=True):
+    for slope, pull in zip(slopes, gated(flux), strict=True):
         dx, dy = _differences(slope)
         bend_x, bend_y = _huber_flux(dx, dy, dx, dy, delta)
         updated.append(slope + slope_step * (pull + _divergence(beta * bend_x, beta * bend_y)))

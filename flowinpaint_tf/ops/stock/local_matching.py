@@ -68,7 +68,7 @@ def local_correlation(
     first: tf.Tensor, second: tf.Tensor, flow: tf.Tensor, radius: int
 ) -> tf.Tensor:
     """`flowinpaint_tf.ops.local_correlation` from stock ops."""
-    checks.within("radius", radius, 1, _MAX_LOCAL_RADIUS)
+    checks.within("radius", radius, 0, _MAX_LOCAL_RADIUS)
     first, second = checks.feature_pair(first, second)
     pixels = checks.dimensions(first)[:3]
     flow = checks.with_shape("flow", as_tensor_of("flow", flow, first.dtype), [*pixels, 2])

@@ -1,0 +1,81 @@
+"""What the paper's frozen first stage makes of whole frames, kept on disk for the second stage.
+
+Small frames have far fewer false matches than real ones, so the first stage sees large frames over
+the real search range, and the second trains on crops of the result.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from flowinpaint_tf.io.atomic import atomic_file
+from training.scenes import Scenes
+
+# The first frame, the matches, their evidence, and the truth.
+_CHANNELS = (3, 2, 5, 2)
+
+
+def first_stage(model: keras.Model) -> keras.Model:
+    """Maps `[first, second]` to `[matches, evidence]`."""
+    outputs = [model.get_layer("stages").output[0], model.get_layer("evidence").output]
+    return keras.Model(model.inputs, outputs)
+
+
+@dataclasses.dataclass
+class MatchedFrames:
+    """Each frame is matched when it is first asked for. `folder` must go with one set of features."""
+
+    model: keras.Model
+    scenes: Scenes
+    photos: Path | None
+    seed: int
+    folder: Path
+
+    def crops(
+        self, size: tuple[int, int], start: int = 0, *, frames: int, per_frame: int = 1
+    ) -> tf.data.Dataset:
+        """Endless `((first, matches, evidence), truth)`, going round the first `frames` frames."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+        def generate() -> Iterator[np.ndarray]:
+            load = self._loader()
+            for index in itertools.count(start):
+                rng = np.random.default_rng([self.seed, index])
+                whole = load(index // per_frame % frames)
+                # Even corners keep the 2x2 cells whole. The border gets more than its share,
+                # because what leaves the frame is hard.
+                room = np.subtract(whole.shape[:2], size)
+                top, left = (rng.uniform(-0.15, 1.15, 2) * room).astype(int).clip(0, room) // 2 * 2
+                yield whole[top : top + size[0], left : left + size[1]]
+
+        def split(stacked: tf.Tensor) -> Any:
+            *inputs, truth = tf.split(stacked, _CHANNELS, -1)
+            return tuple(inputs), truth
+
+        spec = tf.TensorSpec([*size, sum(_CHANNELS)])
+        return tf.data.Dataset.from_generator(generate, output_signature=spec).map(split)
+
+    def _loader(self) -> Any:
+        match = tf.function(first_stage(self.model))
+        pairs: Iterator[Any] | None = None
+        upcoming = -1
+
+        def load(index: int) -> np.ndarray:
+            nonlocal pairs, upcoming
+            path = self.folder / f"{index}.npy"
+            if not path.exists():
+                if pairs is None or index != upcoming:
+                    pairs = iter(self.scenes.pairs(self.photos, self.seed, index).batch(1))
+                frames, truth, _ = next(pairs)
+                upcoming = index + 1
+                with atomic_file(path) as draft, open(draft, "wb") as file:
+                    np.save(file, tf.concat([frames[0], *match(list(frames)), truth], -1)[0])
+            return np.load(path, mmap_mode="r")
+
+        return load
