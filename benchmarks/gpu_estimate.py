@@ -81,7 +81,7 @@ def quad_fit(shape: list[int]) -> Iterator[Work]:
 
 def local_correlation(shape: list[int], radius: int) -> Iterator[Work]:
     pixels, values, scores = math.prod(shape[:3]), math.prod(shape), (2 * radius + 2) ** 2
-    blocks = math.ceil(pixels / (34**2 // scores))
+    blocks = math.ceil(pixels / (34**2 // max(scores, 16)))
     yield Work(1, 4 * (values * (scores + 1) + pixels * scores), values * scores, blocks)
 
 

@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import keras
-import tensorflow as tf
 
 from flowinpaint_tf.models.pyramid import SCHEDULES, build_pyramid_model
 from training.muon import ConvolutionMuon
 from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid
+from training.feature_views import batches_for
 from training.round_losses import RoundLoss, SearchLoss
 from training.scenes import Scenes
 
@@ -50,7 +50,7 @@ INPAINTINGS = (
 def supervised_view(model: keras.Model, guidance: float, inpaintings: int = 5) -> keras.Model:
     """The model with an output and a loss for its search and for each inpainting."""
     parts: list[Any] = [[model.get_layer(f"{x}_features").output[-1] for x in ("first", "second")]]
-    losses: list[keras.losses.Loss] = [SearchLoss(dtype="float32")]
+    losses: list[keras.losses.Loss] = [SearchLoss(4)]
     weights = [0.7]
     for tap, stride, weight in INPAINTINGS[:inpaintings]:
         parts.append((model.outputs if tap == "stages" else []) + list(model.get_layer(tap).output))
@@ -64,13 +64,6 @@ def supervised_view(model: keras.Model, guidance: float, inpaintings: int = 5) -
     optimizer = ConvolutionMuon(weight_decay=0.03, global_clipnorm=5.0)
     view.compile(optimizer, losses, loss_weights=weights)
     return view
-
-
-def batches_for(view: keras.Model, pairs: tf.data.Dataset, batch: int = 1) -> tf.data.Dataset:
-    """Gives the truth to each output of a `supervised_view`."""
-    return pairs.batch(batch).map(
-        lambda frames, *truth: (frames, (tf.concat(truth, -1),) * len(view.outputs))
-    )
 
 
 def run_phase(recipe: Recipe, phase: Phase, seed: int, previous: keras.Model | None) -> keras.Model:

@@ -29,7 +29,7 @@ def first_stage(model: keras.Model) -> keras.Model:
 
 @dataclasses.dataclass
 class MatchedFrames:
-    """Each frame is matched when it is first asked for. `folder` must go with one set of features."""
+    """A frame is matched when it is first asked for. `folder` belongs to one set of features."""
 
     model: keras.Model
     scenes: Scenes

@@ -14,10 +14,15 @@ _UPDATE_RMS = 0.2
 
 
 class ConvolutionMuon(keras.optimizers.Optimizer):
-    """Orthogonalises the momentum of each kernel, and takes Adam's step for all else."""
+    """Orthogonalises the momentum of each kernel, and takes Adam's step for all else.
 
-    def __init__(self, **kwargs: Any) -> None:
+    Args:
+        adam_gain: How many times the learning rate Adam's steps get.
+    """
+
+    def __init__(self, adam_gain: float = 1, **kwargs: Any) -> None:
         super().__init__(learning_rate=1e-3, name="convolution_muon", **kwargs)
+        self.adam_gain = adam_gain
 
     def build(self, variables: list[keras.Variable]) -> None:
         if self.built:
@@ -37,7 +42,7 @@ class ConvolutionMuon(keras.optimizers.Optimizer):
             variance = _VARIANCE_DECAY * self.variances[index] + (1 - _VARIANCE_DECAY) * gradient**2
             self.assign(self.variances[index], variance)
             seen = 1 - _VARIANCE_DECAY ** tf.cast(self.iterations + 1, tf.float32)
-            update = ahead / (tf.sqrt(variance / seen) + 1e-9)
+            update = self.adam_gain * ahead / (tf.sqrt(variance / seen) + 1e-9)
         self.assign_sub(variable, learning_rate * update)
 
 

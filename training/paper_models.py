@@ -7,69 +7,93 @@ import keras
 import tensorflow as tf
 
 import flowinpaint_tf as fi
+from training.feature_views import batches_for, feature_view
+from training.matched_frames import MatchedFrames
 from training.muon import ConvolutionMuon
-from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid, visible_only
+from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid
+from training.round_losses import FitLoss, SearchLoss
+from training.scenes import Scenes
 from training.second_stage import through_solver, warm_start
 
-# Small frames have far fewer false matches than real ones, so the second stage matches large
-# frames over the real search range, and trains on crops of the result.
-FRAME = (320, 640)
-MAX_MOTION = 180
 TRAINING_ITERATIONS = (600, 300, 150)
 
 
 class FeaturePhase(NamedTuple):
     name: str
     seed: int
-    size: tuple[int, int]
-    batch: int
-    scenes: dict[str, Any]
+    scenes: Scenes
     minutes: float
     rate: float
-    decay: float
+    decay: float = 0.9
+    batch: int = 1
+    sampled: bool = False  # the cheaper losses of round_losses.py, in place of the paper's
+
+
+class Frames(NamedTuple):
+    """Matched frames. Phases that have the same features may share them."""
+
+    seed: int
+    scenes: Scenes
 
 
 class Phase(NamedTuple):
     name: str
-    seed: int
-    regularizer: str
     view: Callable[[keras.Model], keras.Model]
+    frames: Frames
     crop: tuple[int, int]
-    crops_per_frame: int
     minutes: float
     rate: float
-    decay: float
-    veiled: float = 0.3
-    min_motion: float = 16
-    mixed_frames: int = 12
-    shading: float = 0
+    crops_per_frame: int = 1
+    frame_count: int = 10**6  # after this many, they repeat
+    decay: float = 0.9
+    regularizer: str = "tv"
 
 
-HARD_SCENES = {"min_motion": 14, "max_motion": 100, "veiled": 0.4}
-STILL_SCENES = {"min_motion": 10, "max_motion": 100, "veiled": 0.45, "shading": 14}
+def large_frames(seed: int, least_motion: float, veiled: float, shading: float = 0) -> Frames:
+    return Frames(seed, Scenes((320, 640), (least_motion, 180), veiled, shading))
+
+
+SMALL, LARGE = (128, 160), (256, 320)
+# Otherwise the features learn where the border is, and flat areas near it match at no motion.
+SHAKEN = Scenes((224, 288), (8, 100), 0.45, 14, crop=(144, 176), crops=3, shaken=0.9)
 PHASES = (
-    FeaturePhase("features", 1, (144, 160), 2, {"max_motion": 80}, 26, 4e-3, 0.7),
-    Phase("warm", 2, "tv", warm_start, (96, 128), 12, 11, 2e-3, 0.7, veiled=0),
-    FeaturePhase("features-hard", 2, (160, 192), 1, HARD_SCENES, 24, 2e-3, 0.9),
-    Phase("warm-hard", 3, "tv", warm_start, (128, 160), 7, 11, 1.5e-3, 0.9),
-    Phase("tv", 4, "tv", through_solver, (256, 320), 3, 13, 1e-4, 0.8, 0.6, 48, 3),
-    Phase("static", 6, "tv", warm_start, (128, 160), 6, 5.5, 6e-4, 0.9, 0.7, 48, 4, 18),
-    Phase("tv-static", 7, "tv", through_solver, (256, 320), 3, 2.5, 3e-5, 0.8, 0.7, 48, 1, 18),
-    FeaturePhase("features-still", 8, (160, 192), 1, STILL_SCENES, 16, 1.6e-3, 0.9),
+    FeaturePhase("features", 1, Scenes((144, 160), (0, 80)), 26, 4e-3, decay=0.7, batch=2),
+    Phase("warm", warm_start, large_frames(2, 16, 0), (96, 128), 11, 2e-3, 12, decay=0.7),
+    FeaturePhase("features-hard", 2, Scenes((160, 192), (14, 100), 0.4), 24, 2e-3),
+    Phase("warm-hard", warm_start, large_frames(3, 16, 0.3), SMALL, 11, 1.5e-3, 7),
+    Phase("tv", through_solver, large_frames(4, 48, 0.6), LARGE, 13, 1e-4, 3),
+    Phase("static", warm_start, large_frames(6, 48, 0.7, 18), SMALL, 5.5, 6e-4, 6),
+    Phase("tv-static", through_solver, large_frames(7, 48, 0.7, 18), LARGE, 2.5, 3e-5, 3),
+    FeaturePhase("features-still", 8, Scenes((160, 192), (10, 100), 0.45, 14), 16, 1.6e-3),
+    Phase("warm-still", warm_start, large_frames(9, 30, 0.55, 18), SMALL, 11, 1e-3, 8),
+    FeaturePhase("features-shaken", 11, SHAKEN, 16, 1.5e-3, sampled=True),
+    Phase("warm-shaken", warm_start, large_frames(12, 30, 0.55, 18), SMALL, 5, 5e-4, 6),
 )
+# Both start where PHASES end. The others of training/comparisons take as many steps as `TV` did.
+TV = Phase("tv-final", through_solver, large_frames(10, 20, 0.45, 18), (192, 320), 20, 1e-4)
+TGV = TV._replace(name="tgv-final", regularizer="tgv")
 
 
 def train_features(recipe: Recipe, phase: FeaturePhase, previous: Any) -> keras.Model:
     """The first stage. The features see 33 pixels, so small frames serve."""
 
-    def pairs(seed: int, start: int = 0) -> tf.data.Dataset:
-        scenes = recipe.scenes(phase.size, seed, occlusion=True, start=start, **phase.scenes)
-        return scenes.map(visible_only).batch(phase.batch)
+    def visible_only(frames: Any, flow: tf.Tensor, occlusion: tf.Tensor) -> tuple[Any, tf.Tensor]:
+        return frames, tf.where(occlusion > 0, float("nan"), flow)
 
-    model = fi.build_model(features=None, max_displacement=phase.scenes["max_motion"])
+    def pairs(seed: int, start: int = 0) -> tf.data.Dataset:
+        scenes = phase.scenes if seed == phase.seed else phase.scenes.unshuffled()
+        source = scenes.pairs(recipe.photos, seed, start)
+        if phase.sampled:
+            return batches_for(matching, source, phase.batch)
+        return source.map(visible_only).batch(phase.batch)
+
+    model = fi.build_model(features=None, max_displacement=int(phase.scenes.motion[1]))
     copy_networks(previous, model)
-    matching = fi.matching_model(model)
-    matching.compile(ConvolutionMuon(weight_decay=0.03), fi.losses.Matching())
+    if phase.sampled:
+        matching = feature_view(model, [FitLoss(2), SearchLoss(2)], loss_weights=[0.5, 1])
+    else:
+        matching = fi.matching_model(model)
+        matching.compile(ConvolutionMuon(weight_decay=0.03), fi.losses.Matching())
     recipe.phase(
         phase.name,
         model,
@@ -82,81 +106,63 @@ def train_features(recipe: Recipe, phase: FeaturePhase, previous: Any) -> keras.
     return model
 
 
-def matched_crops(recipe: Recipe, model: keras.Model, phase: Phase, seed: int, start: int) -> Any:
-    matches = model.get_layer("stages").output[0]
-    first_stage = keras.Model(model.inputs, [matches, model.get_layer("evidence").output])
-
-    def match(frames: Any, truth: tf.Tensor) -> tf.Tensor:
-        return tf.concat([frames[0], *first_stage(list(frames)), truth], -1)[0]
-
-    def crops(index: tf.Tensor, stacked: tf.Tensor) -> tf.data.Dataset:
-        def crop(number: tf.Tensor) -> tf.Tensor:
-            key = tf.stack([tf.constant(seed, tf.int64), index * phase.crops_per_frame + number])
-            room = tf.constant(FRAME) - phase.crop
-            # Even corners keep the 2x2 cells whole. The border gets more than its share, because
-            # what leaves the frame is hard.
-            corner = tf.random.stateless_uniform([2], key, -0.15, 1.15) * tf.cast(room, tf.float32)
-            top, left = tf.unstack(tf.clip_by_value(tf.cast(corner, tf.int32), 0, room) // 2 * 2)
-            return tf.slice(stacked, [top, left, 0], [*phase.crop, 12])
-
-        return tf.data.Dataset.range(phase.crops_per_frame).map(crop)
-
-    def split(stacked: tf.Tensor) -> Any:
-        *inputs, truth = tf.split(stacked, [3, 2, 5, 2], -1)
-        return tuple(inputs), truth
-
-    scenes = recipe.scenes(
-        FRAME,
-        seed,
-        veiled=phase.veiled,
-        shading=phase.shading,
-        min_motion=phase.min_motion,
-        max_motion=MAX_MOTION,
-        start=start,
-    )
-    return scenes.batch(1).map(match).enumerate(start).flat_map(crops).map(split)
-
-
-def train_inpainting(recipe: Recipe, phase: Phase, previous: Any) -> keras.Model:
-    """The second stage: the confidence and diffusion networks, and beta, through the solver."""
+def training_model(previous: keras.Model, regularizer: str = "tv") -> keras.Model:
     model = fi.build_model(
-        regularizer=phase.regularizer,
-        iterations=TRAINING_ITERATIONS,
-        features=None,
-        precision="auto",
+        regularizer=regularizer, iterations=TRAINING_ITERATIONS, features=None, precision="auto"
     )
     copy_networks(previous, model)
-    trained = phase.view(model)
-
-    def batches(step: int) -> tf.data.Dataset:
-        crops = matched_crops(recipe, model, phase, phase.seed, step // phase.crops_per_frame)
-        return crops.shuffle(phase.mixed_frames * phase.crops_per_frame, seed=phase.seed).batch(1)
-
-    def validation() -> tf.data.Dataset:
-        sparse = phase._replace(crops_per_frame=2)
-        return matched_crops(recipe, model, sparse, VALIDATION_SEED, 0).take(8).batch(1).cache()
-
-    schedule = trapezoid(phase.rate, decay=phase.decay)
-    recipe.phase(
-        phase.name,
-        model,
-        trained,
-        batches,
-        minutes=phase.minutes,
-        schedule=schedule,
-        validation=validation,
-    )
     return model
 
 
-def main() -> None:
-    recipe = Recipe.from_command_line(__doc__)
+def train_inpainting(
+    recipe: Recipe, phase: Phase, model: keras.Model, steps: int | None = None
+) -> None:
+    """The second stage: the confidence and diffusion networks, and beta."""
+    seed, scenes = phase.frames
+    folder = recipe.runs / "matched" / str(seed)
+    frames = MatchedFrames(model, scenes, recipe.photos, seed, folder)
+    unseen = MatchedFrames(model, scenes, recipe.photos, VALIDATION_SEED, folder / "validation")
+
+    def batches(step: int) -> tf.data.Dataset:
+        each = phase.crops_per_frame
+        crops = frames.crops(phase.crop, step, frames=phase.frame_count, per_frame=each)
+        return crops.shuffle(each**2, seed=seed).batch(1)
+
+    recipe.phase(
+        phase.name,
+        model,
+        phase.view(model),
+        batches,
+        **{"steps": steps} if steps else {"minutes": phase.minutes},
+        schedule=trapezoid(phase.rate, decay=phase.decay),
+        validation=lambda: unseen.crops(phase.crop, frames=4).take(8).batch(1).cache(),
+        validate_every=20,
+    )
+
+
+def common_start(recipe: Recipe) -> keras.Model:
     model = None
     for phase in PHASES:
         if isinstance(phase, FeaturePhase):
             model = train_features(recipe, phase, model)
         else:
-            model = train_inpainting(recipe, phase, model)
+            model = training_model(model)
+            train_inpainting(recipe, phase, model)
+    return model
+
+
+def finish(recipe: Recipe, start: keras.Model, phase: Phase) -> keras.Model:
+    """Trains a copy of `start`: for its minutes if the phase is `TV`, else for as many steps."""
+    model = training_model(start, phase.regularizer)
+    train_inpainting(recipe, phase, model, None if phase is TV else recipe.steps_of(TV.name))
+    return model
+
+
+def main() -> None:
+    recipe = Recipe.from_command_line(__doc__)
+    start = common_start(recipe)
+    for phase in (TV, TGV):
+        finish(recipe, start, phase)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import tensorflow as tf
 import flowinpaint_tf as fi
 from flowinpaint_tf.models.weights import load_networks, save_networks
 
-VALIDATION_SEED = 999
+VALIDATION_SEED, TEST_SEED = 999, 998
 
 
 @dataclasses.dataclass
@@ -22,10 +22,13 @@ class Recipe:
     runs: Path
     photos: Path | None
     until: str | None
+    data: Path | None = None
 
     @classmethod
-    def from_command_line(cls, description: str | None) -> "Recipe":
+    def from_command_line(cls, description: str | None, *, scores: bool = False) -> "Recipe":
         parser = argparse.ArgumentParser(description=description)
+        if scores:
+            parser.add_argument("data", type=Path, help="real pairs, as for benchmarks.models")
         parser.add_argument("--runs", type=Path, default=Path("runs"), help="for checkpoints")
         parser.add_argument("--photos", type=Path, help="the folder that fetch_photos.py made")
         parser.add_argument("--until", metavar="PHASE", help="stop after this phase")
@@ -39,7 +42,7 @@ class Recipe:
         model: keras.Model,
         trained: keras.Model,
         make_data: Callable[[int], tf.data.Dataset],
-        validation: Callable[[], tf.data.Dataset],
+        validation: Callable[[], tf.data.Dataset] | None,
         **options: Any,
     ) -> None:
         """Fits `trained`, a compiled view of `model`, and stores the networks in the folder."""
@@ -48,18 +51,22 @@ class Recipe:
         if weights.exists():
             load_networks(model.layers, weights)
         else:
-            fi.training.train(
+            history = fi.training.train(
                 trained,
                 make_data,
                 folder,
                 save=model,
-                validation=validation(),
+                validation=validation and validation(),
                 on_checkpoint=lambda progress: print(name, progress, flush=True),
                 **options,
             )
+            (folder / "steps.txt").write_text(f"{history[-1].step}\n")
             save_networks(model.layers, weights)
         if name == self.until:
             raise SystemExit
+
+    def steps_of(self, name: str) -> int:
+        return int((self.runs / name / "steps.txt").read_text())
 
 
 def trapezoid(peak: float, *, decay: float = 0.5) -> Callable[[float], float]:

@@ -8,14 +8,15 @@ from flowinpaint_tf.layers.evidence import CellSuppression
 from training.muon import ConvolutionMuon
 
 
-def through_solver(model: keras.Model) -> keras.Model:
+def through_solver(model: keras.Model, solver: keras.Layer | None = None) -> keras.Model:
     """Learns the confidence and diffusion networks, and beta, from the error of the flow."""
     first, matches, evidence = inputs = _inputs()
     confidence = CellSuppression()(model.get_layer("confidence")(evidence))
-    flow = model.get_layer("inpainting")([matches, confidence, model.get_layer("diffusion")(first)])
-    view = keras.Model(inputs, flow)
-    # Every step's gradient is clipped, so that no single scene can dominate.
-    optimizer = ConvolutionMuon(global_clipnorm=1.0)
+    solver = solver or model.get_layer("inpainting")
+    view = keras.Model(inputs, solver([matches, confidence, model.get_layer("diffusion")(first)]))
+    # Every step's gradient is clipped, so that no single scene can dominate. The heads set how
+    # hard a match pulls and an edge cuts, and each solver wants that at another scale.
+    optimizer = ConvolutionMuon(global_clipnorm=1.0, adam_gain=10)
     view.compile(optimizer, fi.losses.FlowHuber(), metrics=[fi.metrics.EndPointError()])
     return view
 

@@ -27,7 +27,7 @@ Report = dict[str, Any]
 Progress = Callable[[int, int], None]
 
 
-class _Example(NamedTuple):
+class Example(NamedTuple):
     first: Frame
     second: Frame
     truth: np.ndarray
@@ -68,7 +68,7 @@ def evaluate(
         if progress:
             progress(done, len(pairs))
         try:
-            example = _read(pair)
+            example = read_example(pair)
         except (OSError, ValueError) as error:  # One damaged file must not cost hours of scoring.
             skipped.append(Skipped(pair.subset, pair.name, str(error)))
             continue
@@ -91,7 +91,7 @@ def evaluate(
     }
 
 
-def _read(pair: Pair) -> _Example:
+def read_example(pair: Pair) -> Example:
     assert pair.flow is not None
     first, second = load_frame(pair.first, "first"), load_frame(pair.second, "second")
     check_same_size(first, second)
@@ -114,10 +114,10 @@ def _read(pair: Pair) -> _Example:
         mask = load_frame(pair.occlusion, "occlusion").samples[..., 0]
         occluded = checked(mask, pair.occlusion) > 0
         visible_truth = np.where(occluded[..., None], np.nan, truth)
-    return _Example(first, second, truth, visible_truth, occluded)
+    return Example(first, second, truth, visible_truth, occluded)
 
 
-def _score(pair: Pair, example: _Example, result: FlowResult) -> Report:
+def _score(pair: Pair, example: Example, result: FlowResult) -> Report:
     row: Report = {
         "subset": pair.subset,
         "name": pair.name,

@@ -11,7 +11,7 @@ from flowinpaint_tf.layers.evidence import border_evidence, closeness, correlati
 
 # Cosines between features times this are log-likelihoods.
 TEMPERATURE = 25.0
-# An untrained network gives a confidence of 0.05, weights of 0.73, a beta of 1.9 and a gate of 0.88.
+# Untrained, they give a confidence of 0.05, weights of 0.73, a beta of 1.9 and a gate of 0.88.
 _CONFIDENCE_BIAS, _WEIGHT_BIAS, _BETA_BIAS, _GATE_BIAS = -3.0, 1.0, -2.0, 2.0
 _LARGEST_BETA = 16.0
 

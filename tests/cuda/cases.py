@@ -45,6 +45,7 @@ LOCAL_CORRELATION = [
     Call("local_correlation", "float32", (1, 1, 1, 1), 1, False),
     RealCall("local_correlation", "float32", (2, 4, 9, 16), 1, False),
     RealCall("local_correlation", "float32", (1, 1, 73, 5), 1, False),
+    RealCall("local_correlation", "float32", (1, 3, 101, 5), 0, False),
     RealCall("local_correlation", "float64", (3, 3, 7, 6), 2, False),
     RealCall("local_correlation", "float32", (1, 4, 6, 64), 4, False),
     RealCall("local_correlation", "float64", (1, 2, 3, 2), 16, False),

@@ -35,6 +35,11 @@ CASES = {
         partial(layers.TGVInpainting, 4),
         _problem(np.full((*SHAPE[:3], 1), 0.7, np.float32)),
     ),
+    "tgv_with_gate": (
+        partial(layers.TGVInpainting, (2, 3)),
+        _problem(*(np.full((*SHAPE[:3], 1), value, np.float32) for value in (0.7, 0.4))),
+    ),
+    "learned_steps": (partial(layers.LearnedStepTVInpainting, 3, delta=0.2), _problem()),
 }
 
 

@@ -5,6 +5,7 @@ import tensorflow as tf
 
 import flowinpaint_tf as fi
 from flowinpaint_tf.models.pyramid import Schedule, build_pyramid_model
+from flowinpaint_tf.models.pyramid_networks import Design
 from flowinpaint_tf.models.weights import load_networks, save_networks
 
 BUILDERS = {
@@ -14,6 +15,11 @@ BUILDERS = {
     ),
     "pyramid": lambda: build_pyramid_model(Schedule((1, 1, 1), (3, 3), 3), max_displacement=8),
     "fast": lambda: build_pyramid_model(Schedule((0, 1, 1), (3, 3), 3), max_displacement=8),
+    "other options": lambda: build_pyramid_model(
+        Schedule((0, 1, 1), (3,), 2),
+        max_displacement=8,
+        design=Design(filtering=False, rivals=False, gate=True, learned_steps=True),
+    ),
 }
 
 

@@ -79,6 +79,8 @@ def _sweep():
         yield Call(op, "float64", (1, 4, 6, 1), 1100, False)
     yield Call("bidirectional_correlation", "float32", (1, 37, 70, 5), 24, True)
     yield Call("local_correlation", "float32", (1, 3, 4, 5), 16, False)
+    for radius in 0, 1, 2:  # Whole vectors of channels take a path of their own.
+        yield Call("local_correlation", "float32", (1, 9, 11, 32), radius, False)
 
 
 CALLS = list(_sweep())

@@ -22,7 +22,7 @@ struct Call {
   std::string op, dtype;
   Shape shape;
   int64_t size;
-  bool option;  // int8, symmetric, or that initial values are given and β is a map
+  bool option;  // int8, symmetric, or that the optional inputs are given and β is a map
 };
 
 template <Isa kIsa, typename T>
@@ -77,11 +77,13 @@ class Runner {
 
   void Inpaint(bool tgv) {
     const int64_t channels = call_.shape.channels;
-    InpaintProblem<T> problem = {call_.shape, call_.size, T(0.1),       Input(channels),   Input(1),
-                                 Input(2),    nullptr,    call_.option, {nullptr, nullptr}};
+    InpaintProblem<T> problem = {call_.shape,        call_.size, T(0.1),  Input(channels),
+                                 Input(1),           Input(2),   nullptr, call_.option,
+                                 {nullptr, nullptr}, nullptr};
     if (call_.option) problem.initial.solution = Input(channels);
     if (tgv) problem.beta = call_.option ? Input(1) : Read<T>(1);
     if (tgv && call_.option) problem.initial.slopes = Input(2 * channels);
+    if (tgv && call_.option) problem.gate = Input(1);
     const Unknowns<T> result = {Output(channels), tgv ? Output(2 * channels) : nullptr};
     InpaintCpu<kIsa, T>::Forward(host_, problem, result);
 
@@ -89,10 +91,11 @@ class Runner {
     const auto optional = [&](int64_t per_pixel) {
       return call_.option ? Output(per_pixel) : host_.Allocate<T>(call_.shape.Pixels() * per_pixel);
     };
-    InpaintGradients<T> gradients = {Output(channels), Output(1), Output(2), nullptr, {}};
+    InpaintGradients<T> gradients = {Output(channels), Output(1), Output(2), nullptr, {}, nullptr};
     gradients.initial.solution = optional(channels);
     if (tgv) gradients.beta = optional(1);
     if (tgv) gradients.initial.slopes = optional(2 * channels);
+    if (tgv) gradients.gate = optional(1);
     InpaintCpu<kIsa, T>::Backward(host_, problem, {result.solution, result.slopes}, gradients);
   }
 

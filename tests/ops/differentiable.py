@@ -81,17 +81,27 @@ def tv_inpaint(data, confidence, weights, *, iterations, initial=None, delta=0.1
 
 
 def tgv_inpaint(
-    data, confidence, weights, beta, *, iterations, initial=None, initial_slopes=None, delta=0.1
+    data,
+    confidence,
+    weights,
+    beta,
+    *,
+    iterations,
+    initial=None,
+    initial_slopes=None,
+    gate=1.0,
+    delta=0.1,
 ):
     data = tf.where(confidence > 0, data, 0)
     beta = beta * tf.ones_like(confidence)
     left = tf.gather(beta, np.maximum(np.arange(data.shape[2]) - 1, 0), axis=2)
     up = tf.gather(beta, np.maximum(np.arange(data.shape[1]) - 1, 0), axis=1)
+    gate = (gate * tf.ones_like(confidence))[..., None]
     slope_step = 1 / (3 + 4 * beta + 2 * left + 2 * up)
 
     def energy(u, w):
         bending = huber_of_differences(w[..., 0], delta) + huber_of_differences(w[..., 1], delta)
-        return huber_of_differences(u, delta, weights, w) + beta * bending
+        return huber_of_differences(u, delta, weights, gate * w) + beta * bending
 
     start = [
         tf.identity(data if initial is None else initial),

@@ -42,6 +42,8 @@ def solver(name, shape, dtype=np.float32, seed=0, *, beta_map=True, initial=True
         extra["beta"] = random.uniform(0.2, 3, (*shape[:3], 1) if beta_map else ())
         if initial:
             extra["initial_slopes"] = random.normal(0, 0.1, (*shape, 2))
+        if initial and beta_map:
+            extra["gate"] = random.uniform(0, 0.99, (*shape[:3], 1))
     return inpainting(shape, dtype, seed) | {k: np.asarray(v, dtype) for k, v in extra.items()}
 
 

@@ -73,6 +73,8 @@ def test_a_value_that_is_not_finite_is_refused(ops, name, key):
         *((name, "confidence", -1e-6) for name in SOLVERS),
         *((name, "weights", value) for name in SOLVERS for value in (-1e-6, 1.0001)),
         ("tgv_inpaint", "beta", -1e-6),
+        ("tgv_inpaint", "gate", -1e-6),
+        ("tgv_inpaint", "gate", 1.001),
     ],
 )
 def test_a_value_out_of_range_is_refused(ops, name, key, value):
@@ -83,7 +85,8 @@ def test_a_value_out_of_range_is_refused(ops, name, key, value):
 @pytest.mark.parametrize(
     ("name", "key", "value"),
     [
-        *((name, "radius", value) for name in SEARCHES for value in (0, -1)),
+        *((name, "radius", -1) for name in SEARCHES),
+        *((name, "radius", 0) for name in SEARCHES[:2]),
         *((name, "precision", "int4") for name in inputs.OPS[:2]),
         *((name, "iterations", value) for name in SOLVERS for value in (-1, 10**12)),
         *((name, "delta", value) for name in SOLVERS for value in (0.0, -0.1, np.nan)),

@@ -5,7 +5,13 @@ import pytest
 
 from tests.ops import brute_force, differentiable, inputs
 
-SIZES = [((1, 1, 1, 1), 1), ((2, 5, 7, 3), 2), ((1, 4, 19, 17), 1), ((1, 9, 2, 64), 4)]
+SIZES = [
+    ((1, 1, 1, 1), 1),
+    ((2, 5, 7, 3), 2),
+    ((1, 4, 19, 17), 1),
+    ((1, 9, 2, 64), 4),
+    ((2, 6, 5, 32), 0),
+]
 
 
 def tensors(shape, dtype=np.float32):
@@ -37,11 +43,14 @@ def test_flow_far_outside_scores_zero_and_has_no_gradient(ops, far):
     assert not any(gradient.any() for gradient in differentiable.gradients(op, given).values())
 
 
-def test_gradients_equal_automatic_ones(ops):
-    shape, reference = (2, 5, 7, 19), partial(differentiable.local_correlation, radius=2)
+@pytest.mark.parametrize(
+    ("shape", "radius"), [((2, 5, 7, 19), 2), ((1, 6, 7, 32), 1), ((1, 4, 3, 16), 0)]
+)
+def test_gradients_equal_automatic_ones(ops, shape, radius):
+    reference = partial(differentiable.local_correlation, radius=radius)
     expected = differentiable.gradients(reference, tensors(shape, np.float64))
     for dtype, tolerance in (np.float64, 1e-12), (np.float32, 1e-5):
-        op = partial(ops.local_correlation, radius=2)
+        op = partial(ops.local_correlation, radius=radius)
         actual = differentiable.gradients(op, tensors(shape, dtype))
         differentiable.assert_same_gradients(actual, expected, tolerance)
 

@@ -89,12 +89,12 @@ absl::Status InpaintShapes(InferenceContext* context) {
       .Input("weights: T")           \
       .Input("delta: T")
 #define FLOWINPAINT_TV_OP(name) FLOWINPAINT_INPAINT_OP(name).Input("initial: has_initial * T")
-#define FLOWINPAINT_TGV_OP(name)            \
-  FLOWINPAINT_INPAINT_OP(name)              \
-      .Attr("has_initial_slopes: int >= 0") \
-      .Attr("has_gate: int >= 0") \
-      .Input("beta: T")                     \
-      .Input("initial: has_initial * T")    \
+#define FLOWINPAINT_TGV_OP(name)                       \
+  FLOWINPAINT_INPAINT_OP(name)                         \
+      .Attr("has_initial_slopes: int >= 0")            \
+      .Attr("has_gate: int >= 0")                      \
+      .Input("beta: T")                                \
+      .Input("initial: has_initial * T")               \
       .Input("initial_slopes: has_initial_slopes * T") \
       .Input("gate: has_gate * T")
 
@@ -150,7 +150,7 @@ class InpaintOpBase : public DeviceOp<T> {
                 optional(signature_.beta),
                 signature_.is_tgv() && context->input(signature_.beta).dims() > 0,
                 {optional(signature_.initial), optional(signature_.initial_slopes)},
- optional(signature_.gate)};
+                optional(signature_.gate)};
 
     constexpr T kInfinity = std::numeric_limits<T>::infinity();
     const Range<T> finite = Range<T>::Finite();
@@ -164,7 +164,7 @@ class InpaintOpBase : public DeviceOp<T> {
                               {Signature::kWeights, "weights", {0, 1, "from 0 to 1"}},
                               {signature_.beta, "beta", {0, finite.high, "finite and at least 0"}},
                               {signature_.gate, "gate", {0, 1, "from 0 to 1"}},
-{signature_.initial, "initial", finite},
+                              {signature_.initial, "initial", finite},
                               {signature_.initial_slopes, "initial_slopes", finite},
                               {Signature::kData, "data", trusted, Signature::kConfidence}});
   }

@@ -67,13 +67,17 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
   using Word = typename V::Mask;
   const V momentum = row.momentum, inverse_delta_squared = row.inverse_delta_squared;
   Fields<V, N> previous_x = {};
-  for (int64_t i = 0; i < row.vectors; ++i) {
+  const auto iterate = [&](int64_t i, auto last) __attribute__((always_inline)) {
     State<V, N> state = row.source[i];
     // Past the end any finite value will do, since its weight is zero.
-    const int64_t next = Min(i + 1, row.vectors - 1);
-    const Stencil<V, N> v = {state.v, Window<1>(state.v, row.source[next].v),
+    const Stencil<V, N> v = {state.v, Window<1>(state.v, row.source[last ? i : i + 1].v),
                              row.source_below[i].v};
-    const Terms<V, N> terms = row.terms[i];
+    Terms<V, N> terms = row.terms[i];
+    if constexpr (N == kTgvFields) {
+      // Constants cost no load and no product. The last row's differences are zero anyway.
+      terms[kHasDown] = 1;
+      if (!last) terms[kHasRight] = 1;
+    }
     const Flux<V, N> flux = ComputeFlux(v, terms, inverse_delta_squared);
     const Fields<V, N> descent = DescendAndCarry(flux, &previous_x, &row.carry.primal[i]);
     const Shrinkage<V> shrinkage = Iterate(descent, terms, momentum, &state);
@@ -87,7 +91,9 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
                              (shrinkage.above & Word(record.bit)) |
                              (shrinkage.below & Word(2 * record.bit));
     }
-  }
+  };
+  for (int64_t i = 0; i + 1 < row.vectors; ++i) iterate(i, std::false_type());
+  iterate(row.vectors - 1, std::true_type());
 }
 
 template <typename V, int N>

@@ -129,8 +129,8 @@ class Wavefront {
   }
 
  private:
-  // The rows of a pass should fit the smallest common L2 cache, 512 KB, with room to spare.
-  static constexpr int64_t kCacheBytes = 400 << 10;
+  // The rows of a pass should fit an L2 cache of 1 MB. Shallower passes wait for main memory.
+  static constexpr int64_t kCacheBytes = 800 << 10;
   static constexpr int64_t kRingRows = 16;
 
   template <int kCount>

@@ -50,7 +50,9 @@ class LocalKernels {
   static constexpr int kGridPairs = (2 * kLargestRadius + 2) * (kLargestRadius + 1);
   static constexpr int kGridCapacity = 2 * kGridPairs + V::kLanes;
 
-  FLOWINPAINT_INLINE int radius() const { return kRadius != kAnyRadius ? kRadius : problem_.radius; }
+  FLOWINPAINT_INLINE int radius() const {
+    return kRadius != kAnyRadius ? kRadius : problem_.radius;
+  }
 
   FLOWINPAINT_INLINE SearchWindow<T> WindowAt(int64_t image, int64_t y, int64_t x) const {
     return {y, x, problem_.flow + 2 * shape_.Pixel(image, y, x), radius()};
@@ -125,7 +127,8 @@ class LocalKernels {
       if (!shape_.Contains(window.top + j, 0)) continue;
       const int64_t row = shape_.Pixel(image, window.top + j, window.left + begin) * channels;
       const T* factors = grid + j * side + begin;
-      if (owned) Gather(factors, end - begin, pair.second + row, gradients.first + pixel * channels);
+      if (owned)
+        Gather(factors, end - begin, pair.second + row, gradients.first + pixel * channels);
       if (band.Contains(window.top + j)) {
         Scatter(factors, end - begin, pair.first + pixel * channels, gradients.second + row);
       }
@@ -136,7 +139,8 @@ class LocalKernels {
   FLOWINPAINT_INLINE void Gather(const T* factors, int count, const T* sources, T* target) const {
     const int64_t channels = shape_.channels;
     if (channels % V::kLanes != 0) {
-      for (int i = 0; i < count; ++i) AddScaled(factors[i], sources + i * channels, target, channels);
+      for (int i = 0; i < count; ++i)
+        AddScaled(factors[i], sources + i * channels, target, channels);
       return;
     }
     for (int64_t c = 0; c < channels; c += V::kLanes) {
@@ -150,7 +154,8 @@ class LocalKernels {
   FLOWINPAINT_INLINE void Scatter(const T* factors, int count, const T* source, T* targets) const {
     const int64_t channels = shape_.channels;
     if (channels % V::kLanes != 0) {
-      for (int i = 0; i < count; ++i) AddScaled(factors[i], source, targets + i * channels, channels);
+      for (int i = 0; i < count; ++i)
+        AddScaled(factors[i], source, targets + i * channels, channels);
       return;
     }
     for (int64_t c = 0; c < channels; c += V::kLanes) {

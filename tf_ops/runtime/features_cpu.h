@@ -43,7 +43,8 @@ FLOWINPAINT_INLINE T Score(const FeaturePair<T>& pair, int64_t image, int64_t y,
 }
 
 template <typename T>
-void ClearBand(const Shape& shape, int64_t image, const Band& band, const FeatureGradients<T>& gradients) {
+void ClearBand(const Shape& shape, int64_t image, const Band& band,
+               const FeatureGradients<T>& gradients) {
   const int64_t start = shape.Pixel(image, band.begin, 0) * shape.channels;
   const int64_t bytes = (band.end - band.begin) * shape.width * shape.channels * sizeof(T);
   std::memset(gradients.first + start, 0, bytes);

@@ -128,12 +128,13 @@ FLOWINPAINT_INLINE Vec<float> Max(Vec<float> a, Vec<float> b) {
 
 FLOWINPAINT_INLINE Vec<float> Rsqrt(Vec<float> value) {
 #ifdef __AVX512F__
-  const Vec<float> guess = FLOWINPAINT_X86(rsqrt14, value.raw);
+  // Its 14 good bits move the solver's step by less than the rounding of a value near 10.
+  return FLOWINPAINT_X86(rsqrt14, value.raw);
 #else
+  // One Newton step doubles the estimate's 12 good bits.
   const Vec<float> guess = FLOWINPAINT_X86(rsqrt, value.raw);
-#endif
-  // One Newton step doubles the estimate's 12 or 14 good bits.
   return guess * (1.5f - (value * guess) * (0.5f * guess));
+#endif
 }
 #undef FLOWINPAINT_X86
 #endif

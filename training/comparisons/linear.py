@@ -68,7 +68,9 @@ def quadratic_inpaint(
             result = tf.numpy_function(native, [planes, upstream], tf.float32)
             return tf.ensure_shape(result, planes.shape)
 
-        return tf.ensure_shape(tf.numpy_function(native, [planes], tf.float32), [None] * 5), gradient
+        return tf.ensure_shape(
+            tf.numpy_function(native, [planes], tf.float32), [None] * 5
+        ), gradient
 
     # As [batch, channel, part, y, x], with a rim of zeros.
     planes = tf.pad(tf.transpose(tf.stack(parts), [1, 4, 0, 2, 3]), [[0, 0]] * 3 + [[1, 1]] * 2)

@@ -31,7 +31,8 @@ class Solver {
         inside_(size_),
         neighbours_(size_),
         flux_(size_) {
-    for (int64_t y = 1; y + 1 < problem.height; ++y) std::fill_n(&inside_[y * row_ + 1], row_ - 2, 1);
+    for (int64_t y = 1; y + 1 < problem.height; ++y)
+      std::fill_n(&inside_[y * row_ + 1], row_ - 2, 1);
     ForEachPixel([&](int64_t i) { neighbours_[i] = Around(inside_.data(), i); });
     double t = 1;
     while (momenta_.size() < static_cast<size_t>(problem.iterations)) {
@@ -74,7 +75,8 @@ class Solver {
         Iterate(first + k, &checkpoints.back());
       }
       Plane sums(4 * size_);
-      for (int64_t k = length - 1; k >= 0; --k) Reverse(first + k, history[k].data(), &adjoint, sums.data());
+      for (int64_t k = length - 1; k >= 0; --k)
+        Reverse(first + k, history[k].data(), &adjoint, sums.data());
       for (int64_t i = 0; i < 4 * size_; ++i) gradients[i] += sums[i];
     }
     for (int64_t i = 0; i < size_; ++i) gradients[4 * size_ + i] = adjoint.v[i] + adjoint.u[i];
@@ -149,7 +151,8 @@ class Solver {
 // and the initial value.
 extern "C" __attribute__((visibility("default"))) void solve(const int64_t* sizes,
                                                              const float* planes,
-                                                             const float* upstream, double* result) {
+                                                             const float* upstream,
+                                                             double* result) {
   const int64_t size = sizes[0] * sizes[1];
   Solver solver({sizes[0], sizes[1], sizes[2], sizes[3], planes, planes + size, planes + 2 * size});
   if (upstream) return solver.Backward(planes + 4 * size, upstream, result);
