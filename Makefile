@@ -4,6 +4,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+# The tests of a file share their fixtures, so they stay in one process.
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 NVCC_PACKAGE := cuda-toolkit[nvcc,cudart,cccl,crt,nvvm]==13.0.*
 CXX_SOURCES = $(shell find tf_ops tests training -name '*.h' -o -name '*.cc' -o -name '*.cu' -o -name '*.cuh')
 
@@ -14,16 +16,16 @@ demo: $(VENV)/.has-demo ops
 	$(BIN)/flowinpaint demo
 
 test: $(VENV)/.has-development ops
-	$(BIN)/python -m pytest -m "not toolchain and not cuda"
+	$(PYTEST) -m "not toolchain and not cuda"
 
 # Bazel, aarch64 and a wheel in an environment of its own. .ci/run lists the packages they need.
 test-toolchain: $(VENV)/.has-development ops
-	$(BIN)/python -m pytest -m toolchain
+	$(PYTEST) -m toolchain
 
 # Compiles the GPU kernels and runs them in an emulator. It needs no GPU, but needs Bazel too.
 test-cuda: $(VENV)/.has-development ops
 	$(BIN)/python -m op_build.cuda > /dev/null 2>&1 || $(INSTALL) '$(NVCC_PACKAGE)'
-	$(BIN)/python -m pytest -m cuda tests/cuda
+	$(PYTEST) -m cuda tests/cuda
 
 # The op tests on a real GPU. Without one they would all skip, hence the check.
 test-gpu: export FLOWINPAINT_CUDA = 1

@@ -1,5 +1,6 @@
 """`flowinpaint flow`"""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,7 @@ _STAGES = ("matches", "confidence", "diffusion", "result", "overview")
 
 @prompt_interrupt()
 def flow(
+    context: typer.Context,
     first: Annotated[Path, typer.Argument(help="The first frame.")],
     second: Annotated[Path, typer.Argument(help="The second frame, of the same size.")],
     output: options.FlowOutput,
@@ -47,6 +49,9 @@ def flow(
     for picture in (preview, *stage_files.values()):
         outputs.file(picture, PICTURE)
 
+    # Importing and tracing make millions of objects that stay. One pair leaves little garbage.
+    gc.disable()
+    context.call_on_close(gc.enable)
     from flowinpaint_tf.inference import estimate_flow
     from flowinpaint_tf.io.flow_files import describe_flow, write_flow
     from flowinpaint_tf.io.frames import load_frame

@@ -9,12 +9,12 @@ from training.muon import ConvolutionMuon
 from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid
 from training.feature_views import batches_for
 from training.round_losses import RoundLoss, SearchLoss
-from training.scenes import Scenes
+from training.scenes import Mixture, Scenes
 
 
 class Phase(NamedTuple):
     name: str
-    scenes: Scenes
+    scenes: Scenes | Mixture
     minutes: float
     rate: float
     decay: float
@@ -24,6 +24,9 @@ class Phase(NamedTuple):
 
 
 SHAKEN = {"veiled": 0.22, "shading": 12, "shaken": 0.14}
+FAST = Scenes((272, 448), (10, 160), opaque=0.4, crop=(176, 272), crops=5, **SHAKEN)
+# Whole scenes have more boundaries than crops, and slow ones teach precision.
+SLOW = Scenes((176, 272), (0.8, 20), crop=(176, 272), crops=2)
 PHASES = (
     Phase("coarse", Scenes((160, 192), (3, 96)), 27, 4e-3, 0.1, 1.0, batch=2, inpaintings=3),
     Phase("whole", Scenes((160, 224), (1, 96), 0.25), 25, 3e-3, 0.5, guidance=0.5),
@@ -36,6 +39,7 @@ PHASES = (
         decay=0.7,
         guidance=0.1,
     ),
+    Phase("mixed", Mixture((FAST, SLOW)), minutes=24, rate=6e-4, decay=0.95, guidance=0.03),
 )
 # Each inpainting: the tap that holds it, its stride, and its weight in the loss.
 INPAINTINGS = (

@@ -49,8 +49,8 @@ class Phase(NamedTuple):
     regularizer: str = "tv"
 
 
-def large_frames(seed: int, least_motion: float, veiled: float, shading: float = 0) -> Frames:
-    return Frames(seed, Scenes((320, 640), (least_motion, 180), veiled, shading))
+def large_frames(seed: int, least_motion: float, *veils: float) -> Frames:
+    return Frames(seed, Scenes((320, 640), (least_motion, 180), *veils))
 
 
 SMALL, LARGE = (128, 160), (256, 320)
@@ -67,10 +67,10 @@ PHASES = (
     FeaturePhase("features-still", 8, Scenes((160, 192), (10, 100), 0.45, 14), 16, 1.6e-3),
     Phase("warm-still", warm_start, large_frames(9, 30, 0.55, 18), SMALL, 11, 1e-3, 8),
     FeaturePhase("features-shaken", 11, SHAKEN, 16, 1.5e-3, sampled=True),
-    Phase("warm-shaken", warm_start, large_frames(12, 30, 0.55, 18), SMALL, 5, 5e-4, 6),
+    Phase("warm-shaken", warm_start, large_frames(12, 30, 0.65, 12, 0.7), SMALL, 6, 8e-4, 5),
 )
 # Both start where PHASES end. The others of training/comparisons take as many steps as `TV` did.
-TV = Phase("tv-final", through_solver, large_frames(10, 20, 0.45, 18), (192, 320), 20, 1e-4)
+TV = Phase("tv-final", through_solver, large_frames(10, 20, 0.5, 12, 0.7), (192, 320), 20, 1e-4)
 TGV = TV._replace(name="tgv-final", regularizer="tgv")
 
 

@@ -21,6 +21,8 @@ class Scenes:
         motion: The least and the most that a scene's fastest point moves.
         veiled: The share of pairs that lose most of their contrast.
         shading: By how many grey levels a veil varies. It stays still, which gives false matches.
+        opaque: The share of veils that hide some patches altogether. There both frames have the
+            same pixels whatever the motion, as where a lens shades a flat area.
         crop: What is cut from a scene, if not all of it.
         crops: How many crops a scene gives. They cost far less than rendering.
         shaken: The share of crops whose second frame is cut from elsewhere, as when a camera turns.
@@ -30,6 +32,7 @@ class Scenes:
     motion: tuple[float, float]
     veiled: float = 0
     shading: float = 0
+    opaque: float = 0
     crop: tuple[int, int] | None = None
     crops: int = 1
     shaken: float = 0
@@ -88,8 +91,32 @@ class Scenes:
     def _veiled(self, frames: list[tf.Tensor], key: tf.Tensor) -> tuple[tf.Tensor, ...]:
         chance, depth, grey = tf.unstack(tf.random.stateless_uniform([3], key))
         contrast = tf.where(chance < self.veiled, 0.5 * 0.16**depth, 1.0)
-        level = (1 - contrast) * (20 + 230 * grey)
-        if self.shading:
-            field = tf.random.stateless_normal([5, 9, 1], key) * self.shading * (1 - contrast)
-            level += tf.image.resize(field, self.crop or self.size, "bicubic")
+        level = (1 - contrast) * (20 + 230 * grey + self.shading * self._field((5, 9), key))
+        if self.opaque:
+            clear = tf.clip_by_value(0.7 + self._field((3, 6), tf.random.fold_in(key, 2)), 0, 1)
+            clear = tf.where(chance < self.veiled * self.opaque, clear, 1.0)
+            mean = tf.reduce_mean(frames[0], [0, 1])
+            frames = [mean + clear * (frame - mean) for frame in frames]
         return tuple(tf.clip_by_value(tf.round(contrast * x + level), 0, 255) for x in frames)
+
+    def _field(self, knots: tuple[int, int], key: tf.Tensor) -> tf.Tensor:
+        values = tf.random.stateless_normal([*knots, 1], key)
+        return tf.image.resize(values, self.crop or self.size, "bicubic")
+
+
+@dataclasses.dataclass(frozen=True)
+class Mixture:
+    """Several kinds of scenes, of one size, that take turns."""
+
+    kinds: tuple[Scenes, ...]
+
+    def pairs(self, photos: Path | None, seed: int, start: int = 0) -> tf.data.Dataset:
+        count = len(self.kinds)
+        sources = [
+            kind.pairs(photos, seed + 1000 * index, start // count)
+            for index, kind in enumerate(self.kinds)
+        ]
+        return tf.data.Dataset.choose_from_datasets(sources, tf.data.Dataset.range(count).repeat())
+
+    def unshuffled(self) -> "Mixture":
+        return Mixture(tuple(kind.unshuffled() for kind in self.kinds))

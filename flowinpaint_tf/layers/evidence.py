@@ -6,6 +6,7 @@ import keras
 import tensorflow as tf
 
 from flowinpaint_tf.layers.base import Float32Layer, per_pixel, register
+from flowinpaint_tf.layers.hierarchy import enlarge
 
 
 @register
@@ -24,7 +25,7 @@ class MatchEvidence(Float32Layer):
 
     def call(self, inputs: list[dict[str, tf.Tensor]]) -> tf.Tensor:
         correlation, fit = inputs
-        per_cell = repeat_cells(correlation_evidence(correlation), fit["flow"])
+        per_cell = enlarge(correlation_evidence(correlation), fit["flow"], smooth=False)
         parts = [per_cell, border_evidence(fit["flow"]), fit["cost"] / self.cost_scale]
         # Matching is trained by its own loss. Its argmin would give this path no useful gradient.
         return tf.stop_gradient(tf.concat(parts, -1))
@@ -90,14 +91,6 @@ def border_evidence(flow: tf.Tensor) -> tf.Tensor:
 def closeness(distance: tf.Tensor, half: float) -> tf.Tensor:
     """Falls from 1 towards 0, and is one half at the distance `half`."""
     return half / (half + distance)
-
-
-def repeat_cells(values: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
-    """Gives each pixel of `like` the value of its 2x2 cell."""
-    size = tf.shape(like)
-    doubled = tf.image.resize(values, 2 * tf.shape(values)[1:3], "nearest")
-    shape = like.shape[:3].concatenate(values.shape[3:])
-    return tf.ensure_shape(doubled[:, : size[1], : size[2]], shape)
 
 
 def _positions(like: tf.Tensor) -> tf.Tensor:

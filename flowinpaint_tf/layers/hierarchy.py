@@ -2,12 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
 # How many more halvings `first_guess` looks across before it falls back on the frame's mean.
 _GUESS_LEVELS = 3
 # Keeps weighted means, and their gradients, finite where nothing is trusted.
 _TINY = 1e-12
+_EVEN, _AFTER = np.int32([[1], [2], [2], [1]]), np.int32([0, 1])
+# A size with all its bits set is -1, which takes the whole axis.
+_CORNER, _ALL_CHANNELS = np.zeros(4, np.int32), np.int32([0, 0, 0, -1])
 
 
 class Problem(NamedTuple):
@@ -55,27 +59,28 @@ class Problem(NamedTuple):
 
 
 def cell_sums(values: tf.Tensor) -> tf.Tensor:
-    odd = tf.shape(values)[1:3] % 2
-    padded = tf.pad(values, [[0, 0], [0, odd[0]], [0, odd[1]], [0, 0]])
-    return 4 * tf.nn.avg_pool2d(tf.ensure_shape(padded, _any_size(values)), 2, 2, "VALID")
+    after = tf.shape(values)[:, None] % _EVEN * _AFTER
+    padded = tf.pad(values, after)
+    padded.set_shape([values.shape[0], None, None, values.shape[3]])
+    return 4 * tf.nn.avg_pool2d(padded, 2, 2, "VALID")
 
 
 def cell_means(values: tf.Tensor) -> tf.Tensor:
     return tf.nn.avg_pool2d(values, 2, 2, "SAME")
 
 
-def enlarge(values: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
-    """Doubles the size bilinearly, and crops what rounding up has added to that of `like`."""
-    size = tf.shape(like)
-    doubled = tf.image.resize(values, 2 * tf.shape(values)[1:3])
-    shape = like.shape[:3].concatenate(values.shape[3:])
-    return tf.ensure_shape(doubled[:, : size[1], : size[2]], shape)
+def enlarge(values: tf.Tensor, like: tf.Tensor, *, smooth: bool = True) -> tf.Tensor:
+    """Doubles the size, bilinearly or by repeating, and crops to that of `like`.
+
+    A model does this dozens of times, so each op here counts in the time to trace it.
+    """
+    resize = tf.raw_ops.ResizeBilinear if smooth else tf.raw_ops.ResizeNearestNeighbor
+    doubled = resize(images=values, size=2 * tf.shape(values)[1:3], half_pixel_centers=True)
+    cropped = tf.slice(doubled, _CORNER, tf.bitwise.bitwise_or(tf.shape(like), _ALL_CHANNELS))
+    cropped.set_shape(like.shape[:3].concatenate(values.shape[3:]))
+    return cropped
 
 
 def enlarge_slopes(slopes: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
     """Slopes are per pixel, so they halve."""
-    return tf.stack([enlarge(axis / 2, like) for axis in tf.unstack(slopes, 2, axis=-1)], -1)
-
-
-def _any_size(values: tf.Tensor) -> list[int | None]:
-    return [values.shape[0], None, None, values.shape[3]]
+    return tf.stack([enlarge(axis, like) for axis in tf.unstack(slopes / 2, 2, axis=-1)], -1)

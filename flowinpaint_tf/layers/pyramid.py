@@ -6,7 +6,6 @@ import keras
 import tensorflow as tf
 
 from flowinpaint_tf.layers.base import Float32Layer, per_pixel, register
-from flowinpaint_tf.layers.evidence import repeat_cells
 from flowinpaint_tf.layers.hierarchy import enlarge
 
 
@@ -28,7 +27,7 @@ class Enlarge(Float32Layer):
         values, like = inputs
         if self.gain != 1:
             values = values * self.gain
-        return tf.cast((enlarge if self.smooth else repeat_cells)(values, like), values.dtype)
+        return tf.cast(enlarge(values, like, smooth=self.smooth), values.dtype)
 
     def compute_output_spec(self, inputs: list[Any]) -> keras.KerasTensor:
         return per_pixel(inputs[1], inputs[0].shape[3], inputs[0].dtype)

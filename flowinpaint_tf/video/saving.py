@@ -16,7 +16,7 @@ from flowinpaint_tf.io.folders import list_files
 from flowinpaint_tf.io.videos import check_video_output, write_video
 from flowinpaint_tf.video.journal import Journal, pair_digest, settings_digest
 from flowinpaint_tf.video.stream import FramePairs
-from flowinpaint_tf.visualization.colors import SCALE_FLOOR, color_scale
+from flowinpaint_tf.visualization.colors import SCALE_FLOOR
 from flowinpaint_tf.visualization.pictures import flow_picture
 
 # Called with the name of a phase, the pairs done in it, and their total if that is known.
@@ -109,7 +109,7 @@ def _store(path: Path, flow: np.ndarray) -> None:
     if path.suffix != _SPOOL_EXTENSION:
         write_flow(path, flow)
         return
-    unit = np.float32(color_scale(flow) / _SPOOL_LEVELS)
+    unit = np.float32(max(np.abs(flow).max(), SCALE_FLOOR) / _SPOOL_LEVELS)
     with atomic_file(path) as draft:
         np.savez_compressed(draft, levels=np.rint(flow / unit).astype(np.int16), unit=unit)
 

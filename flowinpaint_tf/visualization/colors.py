@@ -9,6 +9,8 @@ from flowinpaint_tf.io.flow_files import as_flow
 # The least motion, in pixels, that an automatic scale shows at full saturation. Without a floor,
 # the hundredths of a pixel in a still scene would look like violent motion.
 SCALE_FLOOR = 2.0
+# A few wild vectors would otherwise wash out the colours of all the rest.
+_OUTLIER_SHARE = 0.001
 
 # Baker et al. (2011) space six hues by how many shades the eye tells apart between them.
 _HUES = np.array([(1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1), (1, 0, 1), (1, 0, 0)])
@@ -30,7 +32,8 @@ def flow_to_color(flow: Any, *, max_flow: float | None = None) -> np.ndarray:
     Args:
         flow: `(dx, dy)` in pixels.
         max_flow: The length that gets full saturation; longer flow is darkened. By default it is
-            the longest vector, and at least 2 px. Fix it to compare pictures.
+            that of all but the fastest 0.1% of the pixels, and at least 2 px. Fix it to
+            compare pictures.
     """
     flow = as_flow(flow, "flow")
     if max_flow is None:
@@ -52,9 +55,12 @@ def flow_to_color(flow: Any, *, max_flow: float | None = None) -> np.ndarray:
 
 
 def color_scale(flow: np.ndarray) -> float:
-    """The length of the longest known vector, or the floor."""
+    """The length of the longest known vector but for a few outliers, or the floor."""
     lengths = np.hypot(flow[..., 0], flow[..., 1])
-    return float(np.fmax.reduce(lengths, axis=None, initial=SCALE_FLOOR))
+    known = lengths[~np.isnan(lengths)]
+    if not known.size:
+        return SCALE_FLOOR
+    return max(float(np.quantile(known, 1 - _OUTLIER_SHARE, method="higher")), SCALE_FLOOR)
 
 
 def check_color_scale(max_flow: float) -> None:

@@ -36,6 +36,12 @@ def test_each_recovers_a_shift(photo, name, quality):
     assert np.median(np.linalg.norm(flow - (21, -7), axis=-1)) < 0.3
 
 
+def test_a_large_shift_is_recovered_where_it_leaves_the_frame_too():
+    frame = data.stereo_motorcycle()[0]
+    flow = fi.estimate_flow(frame[:-60, 200:], frame[60:, :-200]).flow
+    assert np.linalg.norm(flow - (200, -60), axis=-1).mean() < 0.5
+
+
 def test_build_model_starts_from_the_shipped_features_frozen():
     built, shipped = (
         fi.build_model().get_layer("features"),

@@ -142,3 +142,11 @@ def test_an_unknown_instruction_set_is_refused(monkeypatch):
     monkeypatch.setenv("FLOWINPAINT_ISA", "mmx")
     with tf.device("/CPU:0"), pytest.raises(REFUSAL, match="FLOWINPAINT_ISA"):
         call(native, "tv_inpaint")
+
+
+@pytest.mark.parametrize("place", [0, 131_072, -1])
+def test_a_bad_value_is_found_anywhere_in_a_large_tensor(ops, place):
+    tensors = inputs.example("local_correlation", (1, 90, 100, 32))[0]
+    tensors["second"].flat[place] = np.inf
+    with pytest.raises(REFUSAL, match="second"):
+        ops.local_correlation(**tensors, radius=0)

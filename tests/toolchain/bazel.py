@@ -18,6 +18,8 @@ def bazel_build(*arguments):
     command = [require("bazel"), "--batch", f"--output_base={output}", "build"]
     # With --force_pic the library and the binary share their objects.
     command += ["--compilation_mode=opt", "--force_pic", "--spawn_strategy=local"]
+    # These builds check the wiring. Optimising the kernels again would take minutes.
+    command += [r"--per_file_copt=.*_cpu\.cc@-O0"]
     command += [f"--symlink_prefix={output}-", "--experimental_no_product_name_out_symlink"]
     if MOCK_RULES.is_dir():
         names = "rules_cc", "rules_java", "bazel_skylib"

@@ -30,6 +30,12 @@ def test_the_longest_known_vector_sets_the_scale():
     np.testing.assert_array_equal(picture, [[[255, 0, 0], [255, 204, 204], [0, 0, 0]]])
 
 
+def test_a_few_wild_vectors_do_not_wash_out_the_rest():
+    flow = np.full((60, 60, 2), [8.0, 0])
+    flow[0, :3] = 900, 0
+    np.testing.assert_array_equal(flow_to_color(flow)[30, 30], (255, 0, 0))
+
+
 def test_a_still_scene_looks_still():
     assert flow_to_color(np.random.default_rng(0).normal(0, 0.02, (30, 30, 2))).min() > 240
 

@@ -26,6 +26,7 @@ struct Row {
   const Terms<V, N>* terms_below;
   Carry<V, N> carry;
   T momentum, inverse_delta_squared;
+  const V* upcoming[2];  // a row's length of each is worth fetching from main memory meanwhile
 };
 
 // What the adjoint needs of an iteration: the v that it made, and its shrinkage. The shrinkages of
@@ -53,8 +54,8 @@ FLOWINPAINT_INLINE Fields<V, N> DescendAndCarry(const Flux<V, N>& flux, Fields<V
                                                 Fields<V, N>* up_y) {
   const Fields<V, N> descent = Descent(flux, Window<V::kLanes - 1>(*previous_x, flux.x), *up_y);
   for (int field = 0; field < N; ++field) {
-    (*previous_x)[field] = flux.x[field];
-    (*up_y)[field] = flux.y[field];
+    (*previous_x)[field].raw = flux.x[field].raw;
+    (*up_y)[field].raw = flux.y[field].raw;
   }
   return descent;
 }
@@ -68,6 +69,7 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
   const V momentum = row.momentum, inverse_delta_squared = row.inverse_delta_squared;
   Fields<V, N> previous_x = {};
   const auto iterate = [&](int64_t i, auto last) __attribute__((always_inline)) {
+    for (const V* memory : row.upcoming) __builtin_prefetch(memory + i, 0, 2);
     State<V, N> state = row.source[i];
     // Past the end any finite value will do, since its weight is zero.
     const Stencil<V, N> v = {state.v, Window<1>(state.v, row.source[last ? i : i + 1].v),

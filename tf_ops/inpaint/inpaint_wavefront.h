@@ -148,6 +148,18 @@ class Wavefront {
     const T inverse_delta_squared = 1 / (problem_->delta * problem_->delta);
 
     for (int64_t front = band.begin - depth; front < band.end + depth - 1; ++front) {
+      // What the next front is the first to touch, in pieces that its stages share out.
+      const auto upcoming = [&](int64_t piece) {
+        constexpr int kCellPieces = sizeof(Cell) / sizeof(V),
+                      kTermPieces = sizeof(*terms_) / sizeof(V);
+        const auto of = [&](const auto* plane, int64_t y, int64_t index) {
+          const auto* row = plane + Clamp<int64_t>(y, 0, height_ - 1) * vectors_;
+          return reinterpret_cast<const V*>(row) + index * vectors_;
+        };
+        if (piece < kCellPieces) return of(source, front + 2, piece);
+        if ((piece -= kCellPieces) < kTermPieces) return of(terms_, front + 1, piece);
+        return of(target, front + 2 - depth, Min<int64_t>(piece - kTermPieces, kCellPieces - 1));
+      };
       for (int64_t stage = 0; stage < depth; ++stage) {
         const int64_t y = front - stage, halo = depth - 1 - stage;
         // The halo has one more row above, which only fills the carry; its result is never read.
@@ -163,7 +175,8 @@ class Wavefront {
                        terms_ + place.offset_below,
                        {carries + stage * vectors_, carries + (depth + stage) * vectors_},
                        momenta_[place.iteration],
-                       inverse_delta_squared},
+                       inverse_delta_squared,
+                       {upcoming(stage), upcoming(depth + stage)}},
              place);
       }
     }

@@ -51,12 +51,19 @@ struct ValueRule {
   absl::Status CheckOnCpu(OpKernelContext* context) const {
     const ValueCheck<T> check = Check(context);
     // No early exit inside a chunk, so that the compiler vectorises the usual case.
-    constexpr int64_t kChunk = 4096;
-    for (int64_t begin = 0; begin < check.count; begin += kChunk) {
-      const int64_t end = std::min(begin + kChunk, check.count);
+    constexpr int64_t kChunk = 1 << 17;
+    std::vector<char> suspect(CeilDiv(check.count, kChunk));
+    const auto end_of = [&](int64_t chunk) { return std::min((chunk + 1) * kChunk, check.count); };
+    const auto scan = [&](int64_t chunk, int) {
       int outside = 0;
-      for (int64_t i = begin; i < end; ++i) outside |= !check.InRange(i);
-      for (int64_t i = begin; outside && i < end; ++i) {
+      for (int64_t i = chunk * kChunk, end = end_of(chunk); i < end; ++i)
+        outside |= !check.InRange(i);
+      suspect[chunk] = outside;
+    };
+    if (suspect.size() == 1) scan(0, 0);
+    if (suspect.size() > 1) TensorFlowHost(context).ParallelFor(suspect.size(), scan);
+    for (size_t chunk = 0; chunk < suspect.size(); ++chunk) {
+      for (int64_t i = chunk * kChunk; suspect[chunk] && i < end_of(chunk); ++i) {
         if (!check.Passes(i)) return Broken(check.values[i]);
       }
     }

@@ -128,13 +128,12 @@ FLOWINPAINT_INLINE Vec<float> Max(Vec<float> a, Vec<float> b) {
 
 FLOWINPAINT_INLINE Vec<float> Rsqrt(Vec<float> value) {
 #ifdef __AVX512F__
-  // Its 14 good bits move the solver's step by less than the rounding of a value near 10.
-  return FLOWINPAINT_X86(rsqrt14, value.raw);
+  const Vec<float> guess = FLOWINPAINT_X86(rsqrt14, value.raw);
 #else
-  // One Newton step doubles the estimate's 12 good bits.
   const Vec<float> guess = FLOWINPAINT_X86(rsqrt, value.raw);
-  return guess * (1.5f - (value * guess) * (0.5f * guess));
 #endif
+  // One Newton step doubles the estimate's 12 or 14 good bits.
+  return guess * (1.5f - (value * guess) * (0.5f * guess));
 }
 #undef FLOWINPAINT_X86
 #endif
