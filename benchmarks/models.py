@@ -45,13 +45,16 @@ def model_errors(root: Path, model: keras.Model) -> Errors:
     }
 
 
+def error_ratio(errors: dict[str, float], reference: dict[str, float]) -> float:
+    return statistics.geometric_mean(error / reference[pair] for pair, error in errors.items())
+
+
 def table_row(label: str, errors: Errors, reference: Errors) -> str:
     """Each set's mean error, and the geometric mean of its pairs' errors over the reference's."""
     cells = [label]
     for name in SETS:
-        ratios = [error / reference[name][pair] for pair, error in errors[name].items()]
         mean = statistics.mean(errors[name].values())
-        cells.append(f"{mean:.2f} ({statistics.geometric_mean(ratios):.2f})")
+        cells.append(f"{mean:.2f} ({error_ratio(errors[name], reference[name]):.3f})")
     return f"| {' | '.join(cells)} |"
 
 

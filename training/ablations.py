@@ -1,6 +1,7 @@
 """What each part of `default` is worth: python -m training.ablations DATA --photos FOLDER
 
-Each design is trained from scratch for the same number of steps, on the same crops.
+Parts that the model has are left out of a training from scratch. Parts that it lacks are added to
+the shipped weights, which is far less noisy. The arms of each kind get the same steps and crops.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+import flowinpaint_tf as fi
 from benchmarks.models import REFERENCE, SETS, model_errors, peer_errors, table_row
 from flowinpaint_tf.models.pyramid import SCHEDULES, build_pyramid_model
 from flowinpaint_tf.models.pyramid_networks import Design
@@ -18,13 +20,24 @@ from training.recipe import TEST_SEED, Recipe, trapezoid
 from training.round_losses import SearchLoss, WindowLoss
 from training.scenes import Scenes
 
-STEPS, RATE, GUIDANCE, SEED = 900, 4e-3, 0.5, 30
+SEED = 30
 SCENES = Scenes((128, 176), (1, 48), crop=(96, 128), crops=4)
 UNSEEN, UNSEEN_PAIRS = Scenes((128, 192), (1, 48)), 100
 
 
+class Course(NamedTuple):
+    steps: int
+    rate: float
+    guidance: float
+    adam_gain: float = 1  # lets a new head or step size move far in few steps
+
+
+FROM_SCRATCH, CONTINUED = Course(700, 4e-3, 0.5), Course(400, 2e-4, 0.03, adam_gain=15)
+
+
 class Arm(NamedTuple):
     name: str
+    course: Course
     design: Design = Design()
     joint: bool = True
     fine_iterations: int = SCHEDULES["balanced"].fine_iterations
@@ -32,15 +45,26 @@ class Arm(NamedTuple):
 
 
 ARMS = (
-    Arm("all-parts"),
-    Arm("another-seed", seed=1),
-    Arm("no-filtering", Design(filtering=False)),
-    Arm("two-stages", joint=False),
-    Arm("gate", Design(gate=True)),
-    Arm("no-rivals", Design(rivals=False)),
-    Arm("8-iterations", fine_iterations=8),
-    Arm("8-learned-iterations", Design(learned_steps=True), fine_iterations=8),
+    Arm("all-parts", FROM_SCRATCH),
+    Arm("another-seed", FROM_SCRATCH, seed=1),
+    Arm("no-filtering", FROM_SCRATCH, Design(filtering=False)),
+    Arm("two-stages", FROM_SCRATCH, joint=False),
+    Arm("no-rivals", FROM_SCRATCH, Design(rivals=False)),
+    Arm("continued", CONTINUED),
+    Arm("gate", CONTINUED, Design(gate=True)),
+    Arm("8-iterations", CONTINUED, fine_iterations=8),
+    Arm("8-learned-iterations", CONTINUED, Design(learned_steps=True), fine_iterations=8),
 )
+
+
+def copy_shipped(model: keras.Model) -> None:
+    for network in (layer for layer in fi.load_model().layers if layer.weights):
+        sources, targets = (
+            [layer for layer in one.layers if layer.weights and layer.name != "gate_head"]
+            for one in (network, model.get_layer(network.name))
+        )
+        for source, target in zip(sources, targets, strict=True):
+            target.set_weights(source.get_weights())
 
 
 def train(recipe: Recipe, arm: Arm) -> keras.Model:
@@ -48,18 +72,23 @@ def train(recipe: Recipe, arm: Arm) -> keras.Model:
     schedule = SCHEDULES["balanced"]._replace(fine_iterations=arm.fine_iterations)
     model = build_pyramid_model(schedule, precision="auto", design=arm.design)
 
-    def fit(name: str, view: keras.Model, steps: int) -> None:
+    steps, rate, guidance, adam_gain = arm.course
+    if arm.course is CONTINUED:
+        copy_shipped(model)
+
+    def fit(name: str, view: keras.Model) -> None:
         def batches(step: int) -> tf.data.Dataset:
             return batches_for(view, SCENES.pairs(recipe.photos, SEED, step))
 
-        rates = trapezoid(RATE, decay=0.7)
+        rates = trapezoid(rate, decay=0.7)
+        view.optimizer.adam_gain = adam_gain
         recipe.phase(f"ablation-{name}", model, view, batches, None, steps=steps, schedule=rates)
 
     if not arm.joint:
         # The features get as many steps as in the other arms, but on matching alone.
-        fit("features", feature_view(model, [WindowLoss(1), WindowLoss(2), SearchLoss(4)]), STEPS)
+        fit("features", feature_view(model, [WindowLoss(1), WindowLoss(2), SearchLoss(4)]))
         model.get_layer("features").trainable = False
-    fit(arm.name, supervised_view(model, GUIDANCE), STEPS)
+    fit(arm.name, supervised_view(model, guidance))
     return model
 
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import keras
 
 from flowinpaint_tf.models.pyramid import SCHEDULES, build_pyramid_model
+from training.feature_views import batches_for
 from training.muon import ConvolutionMuon
 from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid
-from training.feature_views import batches_for
 from training.round_losses import RoundLoss, SearchLoss
 from training.scenes import Mixture, Scenes
 

@@ -13,7 +13,7 @@ from training.muon import ConvolutionMuon
 from training.recipe import VALIDATION_SEED, Recipe, copy_networks, trapezoid
 from training.round_losses import FitLoss, SearchLoss
 from training.scenes import Scenes
-from training.second_stage import through_solver, warm_start
+from training.second_stage import guided, through_solver, warm_start
 
 TRAINING_ITERATIONS = (600, 300, 150)
 
@@ -56,6 +56,7 @@ def large_frames(seed: int, least_motion: float, *veils: float) -> Frames:
 SMALL, LARGE = (128, 160), (256, 320)
 # Otherwise the features learn where the border is, and flat areas near it match at no motion.
 SHAKEN = Scenes((224, 288), (8, 100), 0.45, 14, crop=(144, 176), crops=3, shaken=0.9)
+OPAQUE = large_frames(12, 30, 0.65, 12, 0.7)
 PHASES = (
     FeaturePhase("features", 1, Scenes((144, 160), (0, 80)), 26, 4e-3, decay=0.7, batch=2),
     Phase("warm", warm_start, large_frames(2, 16, 0), (96, 128), 11, 2e-3, 12, decay=0.7),
@@ -67,11 +68,13 @@ PHASES = (
     FeaturePhase("features-still", 8, Scenes((160, 192), (10, 100), 0.45, 14), 16, 1.6e-3),
     Phase("warm-still", warm_start, large_frames(9, 30, 0.55, 18), SMALL, 11, 1e-3, 8),
     FeaturePhase("features-shaken", 11, SHAKEN, 16, 1.5e-3, sampled=True),
-    Phase("warm-shaken", warm_start, large_frames(12, 30, 0.65, 12, 0.7), SMALL, 6, 8e-4, 5),
+    Phase("warm-shaken", warm_start, OPAQUE, SMALL, 6, 8e-4, 5),
 )
 # Both start where PHASES end. The others of training/comparisons take as many steps as `TV` did.
 TV = Phase("tv-final", through_solver, large_frames(10, 20, 0.5, 12, 0.7), (192, 320), 20, 1e-4)
 TGV = TV._replace(name="tgv-final", regularizer="tgv")
+# The shipped `tv` goes on from `TV`.
+GUIDED = Phase("tv-guided", guided, OPAQUE, (192, 320), 8, 2e-4, frame_count=100)
 
 
 def train_features(recipe: Recipe, phase: FeaturePhase, previous: Any) -> keras.Model:
@@ -161,8 +164,8 @@ def finish(recipe: Recipe, start: keras.Model, phase: Phase) -> keras.Model:
 def main() -> None:
     recipe = Recipe.from_command_line(__doc__)
     start = common_start(recipe)
-    for phase in (TV, TGV):
-        finish(recipe, start, phase)
+    train_inpainting(recipe, GUIDED, finish(recipe, start, TV))
+    finish(recipe, start, TGV)
 
 
 if __name__ == "__main__":

@@ -51,6 +51,9 @@ class LearnedStepTVInpainting(OpLayer):
             previous, solution = solution, ahead + self.steps[index] * (iterate(ahead, 1) - ahead)
         return solution
 
+    def compute_output_shape(self, input_shape: list[Shape]) -> Shape:
+        return tuple(input_shape[0])
+
     def compute_output_spec(self, inputs: list[Any], initial: Any = None) -> keras.KerasTensor:
         return per_pixel(inputs[0], inputs[0].shape[3])
 

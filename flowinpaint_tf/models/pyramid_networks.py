@@ -148,13 +148,12 @@ class PyramidNetworks:
     def _linear(self, values: Any, width: int, size: int = 1) -> Any:
         return keras.layers.Conv2D(width, size, padding="same", dtype=self.policy)(values)
 
-    def _head(self, hidden: Any, channels: int) -> Any:
-        return keras.layers.Conv2D(channels, 1, kernel_initializer="zeros", dtype=self.policy)(
-            hidden
-        )
+    def _head(self, hidden: Any, channels: int, name: str | None = None) -> Any:
+        options = {"kernel_initializer": "zeros", "dtype": self.policy, "name": name}
+        return keras.layers.Conv2D(channels, 1, **options)(hidden)
 
     def _term(self, hidden: Any, term: str) -> Any:
-        return SolverTerm(term)(self._head(hidden, 2 if term == "weights" else 1))
+        return SolverTerm(term)(self._head(hidden, 2 if term == "weights" else 1, f"{term}_head"))
 
     def _halve(self, values: Any) -> Any:
         return keras.layers.AveragePooling2D(2, padding="same", dtype=self.policy)(values)

@@ -130,7 +130,7 @@ def weights_after_a_step(name, **options):
     before = model.get_weights()
     model.compile(keras.optimizers.SGD(0.01), "mean_squared_error", **options)
     model.train_on_batch(arrays, target)
-    assert all(old != new for old, new in zip(before, model.get_weights(), strict=True))
+    assert all(np.all(old != new) for old, new in zip(before, model.get_weights(), strict=True))
     return model.get_weights()
 
 

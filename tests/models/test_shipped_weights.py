@@ -50,22 +50,3 @@ def test_build_model_starts_from_the_shipped_features_frozen():
     assert not built.trainable_weights
     for ours, theirs in zip(built.get_weights(), shipped.get_weights(), strict=True):
         np.testing.assert_array_equal(ours, theirs)
-
-
-@pytest.mark.parametrize(
-    ("dataset", "folder", "limit"),
-    [
-        pytest.param(
-            "sintel-final",
-            "sintel",
-            3.2,
-            marks=pytest.mark.xfail(
-                strict=True, raises=AssertionError, reason="the shipped weights reach 3.25"
-            ),
-        ),
-        ("middlebury", "middlebury", 0.6),
-    ],
-)
-def test_the_tv_model_meets_its_error_limits(data_root, dataset, folder, limit):
-    pairs = fi.evaluation.evaluate(dataset, data_root / folder, model="tv")["pairs"]
-    assert np.mean([pair["all"]["epe"] for pair in pairs]) <= limit

@@ -128,7 +128,9 @@ def test_values_that_overflow_or_underflow_still_give_results_and_gradients(devi
     tensors, arguments = inputs.example(name, SHAPE)
     if name == "quad_fit":
         arguments["coarse_flow"] = tensors.pop("coarse_flow")
-    tensors |= {key: tensors[key] * np.float32(scale) for key in tensors.keys() - {"weights"}}
+    tensors |= {
+        key: tensors[key] * np.float32(scale) for key in tensors.keys() - {"weights", "gate"}
+    }
     for precision in [{}, {"precision": "int8"}] if name in inputs.OPS[:2] else [{}]:
         op = partial(getattr(native, name), **arguments, **precision)
         for result in tf.nest.flatten(op(**tensors)):

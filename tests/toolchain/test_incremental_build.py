@@ -1,4 +1,5 @@
 import ctypes
+import os
 
 import pytest
 
@@ -11,6 +12,9 @@ def source(tmp_path):
     (tmp_path / "an answer.h").write_text("#define ANSWER 1\n")
     path = tmp_path / "answer.cc"
     path.write_text('#include "an answer.h"\nextern "C" int answer() { return ANSWER; }\n')
+    # A file from the very clock tick in which a compiler starts is rightly compiled again.
+    for file in tmp_path.iterdir():
+        os.utime(file, (0, 0))
     return path
 
 
