@@ -15,7 +15,7 @@ from training.scenes import Mixture, Scenes
 class Phase(NamedTuple):
     name: str
     scenes: Scenes | Mixture
-    minutes: float
+    steps: int
     rate: float
     decay: float
     guidance: float
@@ -28,18 +28,18 @@ FAST = Scenes((272, 448), (10, 160), opaque=0.4, crop=(176, 272), crops=5, **SHA
 # Whole scenes have more boundaries than crops, and slow ones teach precision.
 SLOW = Scenes((176, 272), (0.8, 20), crop=(176, 272), crops=2)
 PHASES = (
-    Phase("coarse", Scenes((160, 192), (3, 96)), 27, 4e-3, 0.1, 1.0, batch=2, inpaintings=3),
-    Phase("whole", Scenes((160, 224), (1, 96), 0.25), 25, 3e-3, 0.5, guidance=0.5),
-    Phase("large", Scenes((256, 384), (4, 180), 0.25), 17, 1.2e-3, 0.9, guidance=0.1),
+    Phase("coarse", Scenes((160, 192), (3, 96)), 4131, 4e-3, 0.1, 1.0, batch=2, inpaintings=3),
+    Phase("whole", Scenes((160, 224), (1, 96), 0.25), 1819, 3e-3, 0.5, guidance=0.5),
+    Phase("large", Scenes((256, 384), (4, 180), 0.25), 408, 1.2e-3, 0.9, guidance=0.1),
     Phase(
         "crops",
         Scenes((272, 448), (2, 128), crop=(176, 272), crops=5, **SHAKEN),
-        minutes=55,
+        steps=5497,
         rate=2e-3,
         decay=0.7,
         guidance=0.1,
     ),
-    Phase("mixed", Mixture((FAST, SLOW)), minutes=24, rate=6e-4, decay=0.95, guidance=0.03),
+    Phase("mixed", Mixture((FAST, SLOW)), steps=9000, rate=1.4e-3, decay=0.85, guidance=0.03),
 )
 # Each inpainting: the tap that holds it, its stride, and its weight in the loss.
 INPAINTINGS = (
@@ -82,7 +82,7 @@ def run_phase(recipe: Recipe, phase: Phase, seed: int, previous: keras.Model | N
         lambda step: batches_for(
             view, phase.scenes.pairs(recipe.photos, seed, step * phase.batch), phase.batch
         ),
-        minutes=phase.minutes,
+        steps=phase.steps,
         schedule=trapezoid(phase.rate, decay=phase.decay),
         validation=lambda: batches_for(view, unseen.take(32), phase.batch).cache(),
         validate_every=8,

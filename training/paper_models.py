@@ -70,7 +70,7 @@ PHASES = (
     FeaturePhase("features-shaken", 11, SHAKEN, 16, 1.5e-3, sampled=True),
     Phase("warm-shaken", warm_start, OPAQUE, SMALL, 6, 8e-4, 5),
 )
-# Both start where PHASES end. The others of training/comparisons take as many steps as `TV` did.
+# Both start where PHASES end, and `TGV` takes as many steps as `TV` did.
 TV = Phase("tv-final", through_solver, large_frames(10, 20, 0.5, 12, 0.7), (192, 320), 20, 1e-4)
 TGV = TV._replace(name="tgv-final", regularizer="tgv")
 # The shipped `tv` goes on from `TV`.

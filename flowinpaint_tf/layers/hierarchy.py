@@ -9,9 +9,9 @@ import tensorflow as tf
 _GUESS_LEVELS = 3
 # Keeps weighted means, and their gradients, finite where nothing is trusted.
 _TINY = 1e-12
-_EVEN, _AFTER = np.int32([[1], [2], [2], [1]]), np.int32([0, 1])
+_EVEN, _AFTER = np.array([[1], [2], [2], [1]], np.int32), np.array([0, 1], np.int32)
 # A size with all its bits set is -1, which takes the whole axis.
-_CORNER, _ALL_CHANNELS = np.zeros(4, np.int32), np.int32([0, 0, 0, -1])
+_CORNER, _ALL_CHANNELS = np.zeros(4, np.int32), np.array([0, 0, 0, -1], np.int32)
 
 
 class Problem(NamedTuple):

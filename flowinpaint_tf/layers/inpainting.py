@@ -57,7 +57,7 @@ class _Inpainting(OpLayer):
             if level is not levels[0]:
                 solution = enlarge(solution, level.data)
                 slopes = None if slopes is None else enlarge_slopes(slopes, level.data)
-            options = {} if slopes is None else {"initial_slopes": slopes}
+            options: dict[str, Any] = {} if slopes is None else {"initial_slopes": slopes}
             solution, slopes = self.solve_level(
                 level, iterations=iterations, initial=solution, delta=self.delta, **options
             )

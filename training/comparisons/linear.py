@@ -97,6 +97,7 @@ def _library() -> ctypes.CDLL:
     widest = fi.ops.instruction_sets()[-1]
     flags = next(unit.flags for unit in kernel_units() if unit.instruction_set == widest)
     build = Build(folder, find_compiler())
-    objects = build.compile([Unit(Path(__file__).with_name("quadratic.cc"), flags)])
+    source = Path(__file__).resolve().with_name("quadratic.cc").relative_to(ROOT)
+    objects = build.compile([Unit(source, flags)])
     build.link(objects, ["-shared"], folder / "quadratic.so")
     return ctypes.CDLL(str(folder / "quadratic.so"))
