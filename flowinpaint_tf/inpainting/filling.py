@@ -31,6 +31,9 @@ _ITERATIONS = (500, 500, 300, 300)
 _DENSITY_WINDOW = 21
 # In grey levels; and a floor, so that strong texture does not cut a pixel off from all others.
 _EDGE_CONTRAST, _LEAST_COLOUR_WEIGHT = 5, 0.005
+# The network cuts deep, even in texture, where a wrong vector would be out of its neighbours' reach.
+# This power softens its cuts when vectors may be overruled.
+_SOFTENING = 0.25
 # The network's hidden layers take 256 bytes a pixel, so it sees a large frame in bands of rows.
 _BAND_PIXELS, _BAND_MARGIN = 2**20, 32
 
@@ -69,7 +72,9 @@ def inpaint_flow(
     images = [frame.rgb(white) for frame, white in zip(frames, white_levels(frames), strict=True)]
     with building:
         diffusion, solver = _graphs()
-    weights = _edge_weights(diffusion, images[0])
+    certain = second is None and np.isin(trust, (0, 1)).all()
+    weights = _learned_weights(diffusion, images[0]) ** (1 if certain else _SOFTENING)
+    weights *= _colour_weights(images[0])
 
     def solve(odds: np.ndarray) -> np.ndarray:
         problem = flow, _DELTA * odds[..., None], weights
@@ -93,7 +98,7 @@ def _graphs() -> tuple[Any, Any]:
     return trace(lambda frame: network(frame), FRAME), trace(lambda *x: layer(list(x)), *problem)
 
 
-def _edge_weights(diffusion: Any, rgb: np.ndarray) -> np.ndarray:
+def _learned_weights(diffusion: Any, rgb: np.ndarray) -> np.ndarray:
     height, width = rgb.shape[:2]
     rows = max(_BAND_MARGIN, _BAND_PIXELS // width)
     weights = np.empty((height, width, 2), np.float32)
@@ -101,7 +106,7 @@ def _edge_weights(diffusion: Any, rgb: np.ndarray) -> np.ndarray:
         above = min(top, _BAND_MARGIN)
         band = diffusion(tf.constant(rgb[None, top - above : top + rows + _BAND_MARGIN]))
         weights[top : top + rows] = band.numpy()[0, above : above + rows]
-    return weights * _colour_weights(rgb)
+    return weights
 
 
 def _colour_weights(rgb: np.ndarray) -> np.ndarray:

@@ -136,7 +136,7 @@ def weights_after_a_step(name, **options):
 
 @each_layer
 def test_a_training_step_moves_every_weight_in_front_of_it_and_its_own(name):
-    assert np.isfinite(weights_after_a_step(name)).all()
+    assert all(np.isfinite(weight).all() for weight in weights_after_a_step(name))
 
 
 @each_layer
