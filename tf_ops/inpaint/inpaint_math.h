@@ -126,7 +126,7 @@ FLOWINPAINT_INLINE void SetFlux(const Terms<V, N>& terms, int field, V factor, c
 template <typename V, int N>
 FLOWINPAINT_INLINE Flux<V, N> ComputeFlux(const Stencil<V, N>& v, const Terms<V, N>& terms,
                                           V inverse_delta_squared) {
-  Flux<V, N> flux;
+  Flux<V, N> flux{};
   for (int field = 0; field < N; ++field) {
     const Pair<V> d = Difference(v, terms, field);
     const Huber<V> huber(d, Weigh<N>(terms, field, d), inverse_delta_squared);
@@ -193,7 +193,7 @@ FLOWINPAINT_INLINE AdjointFlux<V, N> ComputeAdjointFlux(const Stencil<V, N>& v,
                                                         const Terms<V, N>& terms,
                                                         V inverse_delta_squared,
                                                         TermGradients<V, N>* sums) {
-  AdjointFlux<V, N> flux;
+  AdjointFlux<V, N> flux{};
   for (int field = 0; field < N; ++field) {
     const Pair<V> d = Difference(v, terms, field), e = Difference(seed, terms, field);
     const Huber<V> huber(d, Weigh<N>(terms, field, d), inverse_delta_squared);
