@@ -3,6 +3,7 @@
 #define TF_OPS_CORRELATION_CORRELATION_PROJECT_H_
 
 #include <mutex>
+#include <optional>
 
 #include "tf_ops/correlation/correlation.h"
 #include "tf_ops/correlation/correlation_tiles.h"
@@ -31,10 +32,10 @@ class Projector {
     width_ = frame.shape().width;
     line_vectors_ = CeilDiv<int64_t>(span_, kLanes) + 2;
     own_vectors_ = Block<Arithmetic>::ScratchVectors(frame);
-    scratch_vectors_ =
-        kTileRows * (2 * span_ + line_vectors_) + (bidirectional ? height_ * span_ : 0);
+    block_vectors_ = kTileRows * (2 * span_ + line_vectors_);
+    scratch_vectors_ = kBlocks * block_vectors_ + (bidirectional ? height_ * span_ : 0);
     const int64_t workers = Min<int64_t>(host.Workers(), CeilDiv<int64_t>(width_, kLanes));
-    return (own_ = host.Allocate<Words>(workers * own_vectors_)) &&
+    return (own_ = host.Allocate<Words>(workers * kBlocks * own_vectors_)) &&
            (scratch_ = host.Allocate<V>(workers * scratch_vectors_));
   }
 
@@ -57,6 +58,9 @@ class Projector {
   }
 
  private:
+  // This many blocks take turns on each row of the second frame, while it is in the L2 cache.
+  static constexpr int kBlocks = 4;
+
   // All are indexed by the forward displacement plus d.
   struct Scratch {
     V* by_dx;           // [kTileRows][span]
@@ -69,22 +73,34 @@ class Projector {
   void ProjectStrip(const Frame& first, const Frame& second, int64_t x, int worker,
                     const Projections<T>& forward, const Projections<T>& backward) {
     V* base = scratch_ + worker * scratch_vectors_;
-    const Scratch scratch = {base, base + kTileRows * span_,
-                             reinterpret_cast<T*>(base + 2 * kTileRows * span_),
-                             base + kTileRows * (2 * span_ + line_vectors_)};
-    if (kBoth) Fill(scratch.backward_by_dx, height_ * span_, kNoScore<T>);
-    for (int64_t y = 0; y < height_; y += kTileRows) {
-      const Block<Arithmetic> block(first, second, radius_, y, x, own_ + worker * own_vectors_);
-      Fill(scratch.by_dx, 2 * kTileRows * span_, kNoScore<T>);
-      for (int64_t y2 = block.y2_begin; y2 < block.y2_end; ++y2) {
-        ProjectRow<kBoth>(block, y, x, y2, scratch, backward.cost_y);
+    V* backward_by_dx = base + kBlocks * block_vectors_;
+    Scratch scratch[kBlocks];
+    for (int i = 0; i < kBlocks; ++i, base += block_vectors_) {
+      scratch[i] = {base, base + kTileRows * span_,
+                    reinterpret_cast<T*>(base + 2 * kTileRows * span_), backward_by_dx};
+    }
+    if (kBoth) Fill(backward_by_dx, height_ * span_, kNoScore<T>);
+    for (int64_t top = 0; top < height_; top += kBlocks * kTileRows) {
+      const int64_t count = Min<int64_t>(kBlocks, CeilDiv<int64_t>(height_ - top, kTileRows));
+      std::optional<Block<Arithmetic>> blocks[kBlocks];
+      for (int i = 0; i < count; ++i) {
+        Words* own = own_ + (worker * kBlocks + i) * own_vectors_;
+        blocks[i].emplace(first, second, radius_, top + i * kTileRows, x, own);
+        Fill(scratch[i].by_dx, 2 * kTileRows * span_, kNoScore<T>);
       }
-      for (int row = 0; row < block.rows; ++row) {
-        WriteForward(scratch.by_dx + row * span_, y + row, x, forward.cost_x);
-        WriteForward(scratch.by_dy + row * span_, y + row, x, forward.cost_y);
+      for (int64_t y2 = blocks[0]->y2_begin; y2 < blocks[count - 1]->y2_end; ++y2) {
+        for (int i = 0; i < count; ++i) {
+          if (y2 < blocks[i]->y2_begin || y2 >= blocks[i]->y2_end) continue;
+          ProjectRow<kBoth>(*blocks[i], top + i * kTileRows, x, y2, scratch[i], backward.cost_y);
+        }
+      }
+      for (int64_t y = top; y < Min(height_, top + count * kTileRows); ++y) {
+        const Scratch& scores = scratch[(y - top) / kTileRows];
+        WriteForward(scores.by_dx + y % kTileRows * span_, y, x, forward.cost_x);
+        WriteForward(scores.by_dy + y % kTileRows * span_, y, x, forward.cost_y);
       }
     }
-    if (kBoth) WriteBackward(scratch.backward_by_dx, x, backward.cost_x);
+    if (kBoth) WriteBackward(backward_by_dx, x, backward.cost_x);
   }
 
   template <bool kBoth>
@@ -194,7 +210,8 @@ class Projector {
 
   static constexpr int kLocks = 64;
   std::mutex row_locks_[kLocks];
-  int64_t radius_, span_, height_, width_, line_vectors_, own_vectors_, scratch_vectors_;
+  int64_t radius_, span_, height_, width_, line_vectors_, own_vectors_, block_vectors_,
+      scratch_vectors_;
   Words* own_;
   V* scratch_;
 };

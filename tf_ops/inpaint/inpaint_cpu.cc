@@ -106,11 +106,13 @@ class BackwardSolver {
 
  private:
   static constexpr int64_t kSumsPerCell = sizeof(Sums) / sizeof(T);
+  static constexpr uint64_t kCachedHistoryBytes = 16 << 20;
 
   Record<T, N> RecordAt(int64_t slot, int64_t offset) const {
     return {history_ + slot * front_.cells() + offset,
             shrinkages_ + slot / kShrinkagesPerWord * front_.cells() + offset,
-            1 << (2 * (slot % kShrinkagesPerWord))};
+            1 << (2 * (slot % kShrinkagesPerWord)),
+            stretch_ * front_.cells() * sizeof(*history_) > kCachedHistoryBytes};
   }
 
   void RecordStretch(const Cell* checkpoint, int64_t first, int64_t count) {
@@ -147,7 +149,7 @@ class BackwardSolver {
   Record<T, N> SpareRecord(int64_t band) const {
     const int64_t offset = band * front_.vectors();
     return {history_ + stretch_ * front_.cells() + offset,
-            shrinkages_ + words_ * front_.cells() + offset, 1};
+            shrinkages_ + words_ * front_.cells() + offset, 1, false};
   }
 
   Front front_;

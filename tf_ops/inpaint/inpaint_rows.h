@@ -37,7 +37,8 @@ struct Record {
   using Word = typename Vec<T>::Mask;
   Fields<Vec<T>, N>* v;
   Word* shrinkages;
-  int32_t bit;  // of `above`; `below` has the next
+  int32_t bit;      // of `above`; `below` has the next
+  bool past_cache;  // for records too large to stay there until they are read
 };
 
 template <int kOffset, typename V, int N>
@@ -86,7 +87,13 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
     for (int field = 0; field < N; ++field) {
       row.target[i].v[field] = state.v[field];
       row.target[i].u[field] = state.u[field];
-      if constexpr (kRecord) record.v[i][field] = state.v[field];
+      if constexpr (kRecord) {
+        if (record.past_cache) {
+          StorePastCache(state.v[field], &record.v[i][field]);
+        } else {
+          record.v[i][field] = state.v[field];
+        }
+      }
     }
     if constexpr (kRecord) {
       record.shrinkages[i] = (record.shrinkages[i] & Word(record.bit - 1)) |
@@ -119,7 +126,8 @@ __attribute__((noinline)) void IterateAdjointRow(const Row<T, N> row, const Reco
       __builtin_prefetch(&v_below[i + row.vectors][field], 0, 2);
     State<V, N> adjoint = row.source[i];
     const int64_t next = Min(i + 1, row.vectors - 1);
-    const Terms<V, N> terms = row.terms[i];
+    Terms<V, N> terms = row.terms[i];
+    if constexpr (N == kTgvFields) terms[kHasDown] = 1;  // as in IterateRow
     const Stencil<V, N> v = {record.v[i], Window<1>(record.v[i], record.v[next]), v_below[i]};
     const Fields<V, N> own_seed = Seed(adjoint, terms);
     const Stencil<V, N> seed = {own_seed,

@@ -107,7 +107,12 @@ FLOWINPAINT_INLINE Vec<T> Rsqrt(Vec<T> value) {
   return value;
 }
 
-// Compilers do not find these three instructions by themselves. The masked AVX-512 forms avoid a
+template <typename T>
+FLOWINPAINT_INLINE void StorePastCache(Vec<T> value, Vec<T>* target) {
+  *target = value;
+}
+
+// Compilers do not find these four instructions by themselves. The masked AVX-512 forms avoid a
 // false warning that GCC 12 gives for the plain ones.
 #ifdef __x86_64__
 #if defined(__AVX512F__)
@@ -136,6 +141,17 @@ FLOWINPAINT_INLINE Vec<float> Rsqrt(Vec<float> value) {
   return guess * (1.5f - (value * guess) * (0.5f * guess));
 }
 #undef FLOWINPAINT_X86
+
+// Spares reading the line first. Other threads see the value after the lock that ends a task.
+FLOWINPAINT_INLINE void StorePastCache(Vec<float> value, Vec<float>* target) {
+#if defined(__AVX512F__)
+  _mm512_stream_ps(reinterpret_cast<float*>(target), value.raw);
+#elif defined(__AVX2__)
+  _mm256_stream_ps(reinterpret_cast<float*>(target), value.raw);
+#else
+  _mm_stream_ps(reinterpret_cast<float*>(target), value.raw);
+#endif
+}
 #endif
 
 // Every kStride-th lane from kOffset on, where `high` follows `low`.
