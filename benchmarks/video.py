@@ -1,6 +1,6 @@
 """Memory over a long video, and its time per pair beside that of single pairs. Linux only.
 
-python -m benchmarks.video [--model M] [--size 320x180] [--frames 1000]
+python -m benchmarks.video {time,memory} [--model M]
 """
 
 import argparse
@@ -8,7 +8,7 @@ import itertools
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 
@@ -21,7 +21,8 @@ from flowinpaint_tf.evaluation.demo import motorcycle_pair
 from flowinpaint_tf.io.videos import write_video
 from flowinpaint_tf.video import estimate_video
 
-SINGLE_PAIRS = 20
+TIMED_SIZE, ROUNDS, CLIP_PAIRS, SINGLE_PAIRS = (1024, 436), 5, 24, 10
+LONG_SIZE, LONG_FRAMES = (320, 180), 1000
 
 
 def panning_frames(width: int, height: int) -> Iterator[np.ndarray]:
@@ -29,34 +30,51 @@ def panning_frames(width: int, height: int) -> Iterator[np.ndarray]:
     return (np.roll(photo, 3 * index, axis=1) for index in itertools.count())
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--model", default="default")
-    parser.add_argument("--size", default="320x180")
-    parser.add_argument("--frames", type=int, default=1000)
-    arguments = parser.parse_args()
-    frames = panning_frames(*map(int, arguments.size.split("x")))
-    pair = next(frames), next(frames)
-    video_seconds, single_seconds, memory = [], [], []
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "pan.mp4")
-        write_video(path, itertools.islice(frames, arguments.frames), Fraction(25))
-        results = estimate_video(path, model=arguments.model)
-        start = time.perf_counter()
-        for result in results:
-            video_seconds.append(time.perf_counter() - start)
-            memory.append(resident_megabytes())
-            if result.index % max(1, arguments.frames // SINGLE_PAIRS) == 0:
-                start = time.perf_counter()
-                fi.estimate_flow(*pair, model=arguments.model)
-                single_seconds.append(time.perf_counter() - start)
-            start = time.perf_counter()
+def write_clip(path: Path, size: tuple[int, int], frames: int) -> Path:
+    write_video(path, itertools.islice(panning_frames(*size), frames), Fraction(25))
+    return path
+
+
+def seconds_each(results: Iterable[object]) -> float:
+    start = time.perf_counter()
+    count = sum(1 for _ in results)
+    return (time.perf_counter() - start) / count
+
+
+def print_times(clip: Path, pair: list[np.ndarray], model: str) -> None:
+    """Whole clips take turns with single pairs, since a video's pairs overlap in time."""
+    rounds = [
+        (
+            seconds_each(estimate_video(clip, model=model)),
+            seconds_each(fi.estimate_flow(*pair, model=model) for _ in range(SINGLE_PAIRS)),
+        )
+        for _ in range(ROUNDS + 1)
+    ][1:]
+    video, single = map(statistics.median, zip(*rounds, strict=True))
+    print(f"Seconds a pair: {video:.3f} in a video, decoding included, and {single:.3f} alone")
+    ratios = sorted(video / single for video, single in rounds)
+    print(f"Video / single: {statistics.median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+
+
+def print_memory(clip: Path, model: str) -> None:
+    memory = [resident_megabytes() for _ in estimate_video(clip, model=model)]
     fifths = [statistics.median(part) for part in np.array_split(memory, 5)]
     print("Resident MB in each fifth of the video:", *(f"{value:.0f}" for value in fifths))
     print(f"Last fifth / first fifth: {fifths[-1] / fifths[0]:.3f}")
-    video, single = statistics.median(video_seconds), statistics.median(single_seconds)
-    print(f"Seconds a pair: {video:.3f} in the video, decoding included, and {single:.3f} alone")
-    print(f"Video / single: {video / single:.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("measure", choices=["time", "memory"])
+    parser.add_argument("--model", default="default")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "pan.mp4")
+        if arguments.measure == "time":
+            pair = list(itertools.islice(panning_frames(*TIMED_SIZE), 2))
+            print_times(write_clip(path, TIMED_SIZE, CLIP_PAIRS + 1), pair, arguments.model)
+        else:
+            print_memory(write_clip(path, LONG_SIZE, LONG_FRAMES), arguments.model)
 
 
 if __name__ == "__main__":

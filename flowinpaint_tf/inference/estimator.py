@@ -1,13 +1,19 @@
 """From two frames to the flow and the stages behind it."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from flowinpaint_tf.inference.graphs import Encoded, ModelSource, flow_graphs, resolve_model
+from flowinpaint_tf.inference.graphs import Encoded, ModelSource, Stages, flow_graphs, resolve_model
 from flowinpaint_tf.inference.occlusion import find_occlusion
 from flowinpaint_tf.inference.scaling import Size, check_scale, enlarge, working_size
 from flowinpaint_tf.io.frames import Frame, FrameSource, check_same_size, load_frame, white_levels
+
+# Larger frames keep the cores busy by themselves, and a second pair would take gigabytes.
+_OVERLAPPED_PIXELS = 1280 * 720
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,7 +73,7 @@ def estimate_flow(
 
 
 class Estimator:
-    """Estimates pair after pair, in one thread.
+    """Estimates pair after pair, for one calling thread.
 
     With `consecutive`, it keeps the second frame's features, for the pair that starts with it.
     """
@@ -88,33 +94,50 @@ class Estimator:
         self._bidirectional = bidirectional
         self._consecutive = consecutive
         self._latest: dict[tuple[Frame, int], Encoded] = {}
+        self._pool = ThreadPoolExecutor(2, "flowinpaint")  # It starts no thread until it has work.
+
+    def start(self, first: Frame, second: Frame) -> Callable[[], FlowResult]:
+        """Returns a call that gives the result. Small frames start at once, in the background."""
+        check_same_size(first, second)
+        height, width = working_size(first.size, self._scale)
+        if height * width > _OVERLAPPED_PIXELS:
+            return partial(self.estimate, first, second)
+        return self._pool.submit(self._decode, *self._encode_both(first, second), first.size).result
 
     def estimate(self, first: Frame, second: Frame) -> FlowResult:
         check_same_size(first, second)
+        if self._consecutive or self._bidirectional:
+            return self._decode(*self._encode_both(first, second), first.size)
         size = working_size(first.size, self._scale)
         first_white, second_white = white_levels([first, second])
-        if self._consecutive or self._bidirectional:
-            one = self._encode(first, first_white, size)
-            two = self._encode(second, second_white, size)
-            stages = self._graphs.decode(one, two)
-        else:
-            stages = self._graphs.run(first.rgb(first_white, size), second.rgb(second_white, size))
-        if not np.isfinite(stages["flow"]).all():
-            raise ValueError("model: its flow is not finite; its weights may have diverged")
-        fields = {
-            name: enlarge(name, stages[name], first.size)
-            for name in ("flow", "matches", "confidence", "diffusion")
-        }
+        stages = self._graphs.run(first.rgb(first_white, size), second.rgb(second_white, size))
+        return FlowResult(**_fields(stages, first.size))
+
+    def _decode(self, one: Encoded, two: Encoded, size: Size) -> FlowResult:
+        stages = self._graphs.decode(one, two)
+        fields = _fields(stages, size)
         if self._bidirectional:
             backward = self._graphs.decode(two, one)["flow"]
             hidden = find_occlusion(stages["flow"], backward)[..., None].astype(np.float32)
-            fields["backward"] = enlarge("flow", backward, first.size)
-            fields["occlusion"] = enlarge("occlusion", hidden, first.size)[..., 0] > 0.5
+            fields["backward"] = enlarge("flow", backward, size)
+            fields["occlusion"] = enlarge("occlusion", hidden, size)[..., 0] > 0.5
         return FlowResult(**fields)
+
+    def _encode_both(self, first: Frame, second: Frame) -> tuple[Encoded, Encoded]:
+        size = working_size(first.size, self._scale)
+        first_white, second_white = white_levels([first, second])
+        return self._encode(first, first_white, size), self._encode(second, second_white, size)
 
     def _encode(self, frame: Frame, white: int, size: Size) -> Encoded:
         key = frame, white
         if key not in self._latest:
-            self._latest.clear()  # Before encoding, so that three frames' features never coexist.
+            self._latest.clear()  # Before encoding, so that unused features are freed first.
             self._latest[key] = self._graphs.encode(frame.rgb(white, size))
         return self._latest[key]
+
+
+def _fields(stages: Stages, size: Size) -> dict[str, np.ndarray]:
+    if not np.isfinite(stages["flow"]).all():
+        raise ValueError("model: its flow is not finite; its weights may have diverged")
+    names = "flow", "matches", "confidence", "diffusion"
+    return {name: enlarge(name, stages[name], size) for name in names}

@@ -31,7 +31,7 @@ _ITERATIONS = (500, 500, 300, 300)
 _DENSITY_WINDOW = 21
 # In grey levels; and a floor, so that strong texture does not cut a pixel off from all others.
 _EDGE_CONTRAST, _LEAST_COLOUR_WEIGHT = 5, 0.005
-# The network cuts deep, even in texture, where a wrong vector would be out of its neighbours' reach.
+# The network cuts deep, even in texture, which puts a wrong vector out of its neighbours' reach.
 # This power softens its cuts when vectors may be overruled.
 _SOFTENING = 0.25
 # The network's hidden layers take 256 bytes a pixel, so it sees a large frame in bands of rows.

@@ -61,10 +61,8 @@ class WindowEvidence(Float32Layer):
         cosines, flow = inputs
         count = cosines.shape[3]
         # Each entry less the centre, and in the centre's place the centre itself.
-        contrast = 4 * np.eye(count, dtype=np.float32)
-        contrast[count // 2] = -4
-        contrast[count // 2, count // 2] = 2
-        window = tf.nn.conv2d(cosines, contrast[None, None], 1, "VALID")
+        gains = np.where(np.arange(count) == count // 2, 6, 4).astype(np.float32)
+        window = gains * cosines - 4 * cosines[..., count // 2, None]
         steps = tf.nn.softsign(2 * _steps(flow, 1))
         return [tf.cast(part, self.compute_dtype) for part in (window, steps)]
 

@@ -32,7 +32,7 @@ class Schedule(NamedTuple):
 
 
 SCHEDULES = {
-    "fast": Schedule((0, 1, 1), (150, 100, 60, 40), 40),
+    "fast": Schedule((0, 0, 1), (150, 100, 60, 40), 40),
     "balanced": Schedule((1, 1, 2), (150, 100, 80, 60), 40),
     "best": Schedule((2, 2, 4), (150, 100, 80, 60), 40),
 }
@@ -71,11 +71,13 @@ def build_pyramid_model(
     for level in (QUARTER, HALF, FULL):
         rounds, context = schedule.rounds[level], contexts[level]
         if not rounds:
-            # Only the last size can be skipped. Its stages are then those of the one before.
+            # Only the last sizes can be skipped. Their stages are then those of the one before.
             terms[0] = Enlarge(gain=2)([terms[0], context])
             terms[1:] = [Enlarge(smooth=False)([term, context]) for term in terms[1:]]
-            flow = tap_stages(*terms, Enlarge(gain=2)([flow, context]))[-1]
-            break
+            flow = Enlarge(gain=2)([flow, context])
+            if level == FULL:
+                flow = tap_stages(*terms, flow)[-1]
+            continue
         network = networks.round(level)
         for index in range(rounds):
             # The recipe gives each inpainting a loss of its own, so no gradient passes back.

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from flowinpaint_tf.inference.estimator import Estimator
+from flowinpaint_tf.inference.estimator import Estimator, FlowResult
 from flowinpaint_tf.inference.graphs import ModelSource
 from flowinpaint_tf.io.atomic import atomic_file
 from flowinpaint_tf.io.flow_files import read_flow, write_flow
 from flowinpaint_tf.io.folders import list_files
 from flowinpaint_tf.io.videos import check_video_output, write_video
+from flowinpaint_tf.video.ahead import one_ahead
 from flowinpaint_tf.video.journal import Journal, pair_digest, settings_digest
 from flowinpaint_tf.video.stream import FramePairs
 from flowinpaint_tf.visualization.colors import SCALE_FLOOR
@@ -68,15 +69,21 @@ def save_video_flow(
     _check_no_foreign_files(folder, extension, journal)
     estimator = Estimator(model=model, quality=quality, scale=scale, consecutive=True)
     settings = settings_digest(model, estimator.model, quality, scale)
+
+    def jobs() -> Iterator[tuple[Path, str, Callable[[], FlowResult] | None]]:
+        for index, first, second in pairs:
+            path, inputs = folder / f"{index:06d}{extension}", pair_digest(settings, first, second)
+            done = journal.is_current(path, inputs)
+            yield path, inputs, None if done else estimator.start(first, second)
+
     saved, damage = Saved(), None
     try:
-        for index, first, second in pairs:
+        for path, inputs, finish in one_ahead(jobs()):
             progress("Estimating", len(saved.files), pairs.expected)
-            path, inputs = folder / f"{index:06d}{extension}", pair_digest(settings, first, second)
-            if journal.is_current(path, inputs):
+            if finish is None:
                 saved.reused += 1
             else:
-                flow = estimator.estimate(first, second).flow
+                flow = finish().flow
                 folder.mkdir(parents=True, exist_ok=True)
                 journal.claim(path)
                 _store(path, flow)

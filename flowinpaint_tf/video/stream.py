@@ -10,6 +10,7 @@ from flowinpaint_tf.inference.graphs import ModelSource
 from flowinpaint_tf.io.atomic import StrPath
 from flowinpaint_tf.io.frames import Frame
 from flowinpaint_tf.io.videos import open_frames
+from flowinpaint_tf.video.ahead import one_ahead
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +33,7 @@ def estimate_video(
 ) -> Iterator[VideoResult]:
     """Yields the flow from each of `frames[start:stop:step]` to the next of them.
 
-    Each frame is decoded and its features computed once, and only two frames are held at a time.
+    Each frame is decoded and its features computed once, and at most two pairs are held at a time.
     A damaged frame raises `ValueError`, naming it, after the pairs before it have been yielded.
 
     Args:
@@ -49,10 +50,8 @@ def estimate_video(
         model=model, quality=quality, scale=scale, bidirectional=bidirectional, consecutive=True
     )
     # Returning a generator, instead of being one, reports bad arguments at the call.
-    return (
-        VideoResult(index=index, **vars(estimator.estimate(first, second)))
-        for index, first, second in pairs
-    )
+    started = ((index, estimator.start(first, second)) for index, first, second in pairs)
+    return (VideoResult(index=index, **vars(finish())) for index, finish in one_ahead(started))
 
 
 class FramePairs:

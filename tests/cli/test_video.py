@@ -37,15 +37,16 @@ def greens(path):
 
 def interrupt(run, monkeypatch, command):
     """Presses Ctrl-C during the third pair."""
-    estimate = Estimator.estimate
+    start = Estimator.start
+
+    def press():
+        raise KeyboardInterrupt
 
     def interrupted(self, first, second):
-        if first.name.endswith("2.png"):
-            raise KeyboardInterrupt
-        return estimate(self, first, second)
+        return press if first.name.endswith("2.png") else start(self, first, second)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Estimator, "estimate", interrupted)
+        patch.setattr(Estimator, "start", interrupted)
         assert not run(command, status=130).err
 
 

@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from flowinpaint_tf.inference import estimate_flow
+from flowinpaint_tf.inference import estimate_flow, estimator
 from flowinpaint_tf.video import estimate_video
 from tests.clips import write_clip
 from tests.tracker import save, spot
@@ -27,7 +27,11 @@ def motions(results):
     return {result.index: round(float(result.flow[0, 0, 0]), 2) for result in results}
 
 
-def test_each_pair_comes_in_order_and_each_frame_is_encoded_once(source, tracker):
+@pytest.mark.parametrize("overlapped_pixels", [0, 10**6])
+def test_each_pair_comes_in_order_and_each_frame_is_encoded_once(
+    source, tracker, monkeypatch, overlapped_pixels
+):
+    monkeypatch.setattr(estimator, "_OVERLAPPED_PIXELS", overlapped_pixels)
     assert motions(estimate_video(source)) == {index: index + 1 for index in range(10)}
     assert tracker.encodes == 11
 
