@@ -1,6 +1,6 @@
 """Times each op at 1024×436 beside its baseline, in one run.
 
-python -m benchmarks.ops [solvers] [correlation] [cores] [memory] [--device gpu]
+python -m benchmarks.ops [solvers] [correlation] [local] [cores] [memory] [--device gpu]
 """
 
 import argparse
@@ -64,6 +64,10 @@ def quad_fit() -> object:
 def local_correlation() -> object:
     first, second = (variable(1, HEIGHT, WIDTH, 16, low=-1) for _ in range(2))
     return ops.local_correlation(first, second, variable(1, HEIGHT, WIDTH, 2, high=3), 2)
+
+
+def read_features(channels: int) -> object:
+    return [tf.reduce_sum(variable(1, HEIGHT, WIDTH, channels)) for _ in range(2)]
 
 
 def matmul() -> object:
@@ -144,6 +148,18 @@ def correlations(device: str, repeats: int) -> Iterator[Row]:
         yield Row(f"Correlation time over matmul, {name}", f"{ratio:.2f}", goal, detail)
 
 
+def local_matching(device: str, repeats: int) -> Iterator[Row]:
+    builds = ("Quad fit", quad_fit, 64), ("Local correlation", local_correlation, 16)
+    for name, build, channels in builds:
+        works = {
+            "op": prepare(build, device),
+            "read": prepare(partial(read_features, channels), device),
+        }
+        op, read = median_seconds(works, repeats).values()
+        detail = f"{1000 * op:.0f} against {1000 * read:.1f} ms"
+        yield Row(f"{name} time over summing its features", f"{op / read:.1f}", detail=detail)
+
+
 def cores(device: str, repeats: int) -> Iterator[Row]:
     builds: dict[str, Work] = {
         "TV": partial(solver, ops, "TV", ITERATIONS),
@@ -183,7 +199,13 @@ def memory(device: str, repeats: int) -> Iterator[Row]:
 
 
 def main() -> None:
-    groups = {"memory": memory, "solvers": solvers, "correlation": correlations, "cores": cores}
+    groups = {
+        "memory": memory,
+        "solvers": solvers,
+        "correlation": correlations,
+        "local": local_matching,
+        "cores": cores,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"any of {', '.join(groups)}; by default all")
     parser.add_argument("--device", choices=["cpu", "gpu"], default="cpu")

@@ -1,7 +1,7 @@
 """What each part of `default` is worth: python -m training.ablations DATA --photos FOLDER
 
-Parts that the model has are left out of a training from scratch. Parts that it lacks are added to
-the shipped weights, which is far less noisy. The arms of each kind get the same steps and crops.
+Some arms train from scratch. The others go on from the shipped weights, which is far less noisy but
+favours the shipped design. The arms of each kind get the same steps and crops.
 """
 
 from typing import NamedTuple
@@ -51,6 +51,8 @@ ARMS = (
     Arm("two-stages", FROM_SCRATCH, joint=False),
     Arm("no-rivals", FROM_SCRATCH, Design(rivals=False)),
     Arm("continued", CONTINUED),
+    Arm("filtering-removed", CONTINUED, Design(filtering=False)),
+    Arm("rivals-removed", CONTINUED, Design(rivals=False)),
     Arm("gate", CONTINUED, Design(gate=True)),
     Arm("8-iterations", CONTINUED, fine_iterations=8),
     Arm("8-learned-iterations", CONTINUED, Design(learned_steps=True), fine_iterations=8),
@@ -60,11 +62,16 @@ ARMS = (
 def copy_shipped(model: keras.Model) -> None:
     for network in (layer for layer in fi.load_model().layers if layer.weights):
         sources, targets = (
-            [layer for layer in one.layers if layer.weights and layer.name != "gate_head"]
+            {layer.name: layer for layer in one.layers if layer.weights}
             for one in (network, model.get_layer(network.name))
         )
-        for source, target in zip(sources, targets, strict=True):
-            target.set_weights(source.get_weights())
+        # Heads have names. The other layers are in the same order in every design.
+        heads = [name for name in sources if name.endswith("_head") and name in targets]
+        others = ([x for x in one if not x.endswith("_head")] for one in (sources, targets))
+        for source, target in [*zip(heads, heads, strict=True), *zip(*others, strict=True)]:
+            kernel, bias = sources[source].get_weights()
+            # The rivals' evidence comes last among a round's inputs.
+            targets[target].set_weights([kernel[:, :, : targets[target].kernel.shape[2]], bias])
 
 
 def train(recipe: Recipe, arm: Arm) -> keras.Model:

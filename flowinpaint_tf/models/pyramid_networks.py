@@ -98,10 +98,14 @@ class PyramidNetworks:
             hidden = self._conv(hidden, width, 2)
 
         # A window of 3x3 is too small for a softmax to be worth its time at full size.
-        window_filter = [self._head(hidden, scores)] if level and self.design.filtering else []
+        filtering = level and self.design.filtering
+        window_filter = [self._head(hidden, scores, "filter_head")] if filtering else []
         start, matches = flow, Proposal()([flow, cosines, self._head(hidden, 2), *window_filter])
         if rivals:
-            logits = self._add(self._head(hidden, rivals), self._head(inputs[-1], rivals))
+            logits = self._add(
+                self._head(hidden, rivals, "rival_head"),
+                self._head(inputs[-1], rivals, "rival_evidence_head"),
+            )
             start, matches = RivalChoice()([flow, matches, jumps, logits])
         outputs = {
             "matches": matches,
