@@ -52,11 +52,12 @@ class SearchLoss(_CellLoss):
 
 
 class WindowLoss(_CellLoss):
-    """Is `SearchLoss` for finer features of unit length, among the 5x5 cells around the truth."""
+    """Is `SearchLoss` for finer features, among the 5x5 cells around the truth."""
 
     def call(self, truth: tf.Tensor, features: tf.Tensor) -> tf.Tensor:
         flow, visible = _reduced(truth, self.stride)
-        scores = TEMPERATURE * fi.ops.local_correlation(*tf.split(features, 2, -1), flow, 2)
+        pair = (tf.math.l2_normalize(one, -1) for one in tf.split(features, 2, -1))
+        scores = TEMPERATURE * fi.ops.local_correlation(*pair, flow, 2)
         surprise = tf.reduce_logsumexp(scores, -1, keepdims=True) - scores[..., 12:13]
         return _mean(surprise, tf.cast(visible > 0.9, tf.float32))
 

@@ -47,8 +47,9 @@ class FlowGraphs:
 
     def run(self, first: np.ndarray, second: np.ndarray) -> Stages:
         """One graph frees features as soon as they are used, so it needs the least memory."""
-        graph = self._graph(self._whole, FRAME, FRAME)
-        return _unbatch(graph(tf.constant(first[None]), tf.constant(second[None])))
+        frames = tf.constant(first[None]), tf.constant(second[None])
+        del first, second
+        return _unbatch(self._graph(self._whole, FRAME, FRAME)(*frames))
 
     def encode(self, rgb: np.ndarray) -> Encoded:
         frame = tf.constant(rgb[None])

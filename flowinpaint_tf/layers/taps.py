@@ -1,4 +1,4 @@
-"""Layers that expose what happens inside a model."""
+"""Layers that expose or order what happens inside a model."""
 
 from typing import Any
 
@@ -17,6 +17,18 @@ class Tap(Float32Layer):
 
     def compute_output_spec(self, inputs: Any) -> Any:
         return keras.tree.map_structure(lambda x: keras.KerasTensor(x.shape, x.dtype), inputs)
+
+
+@register
+class After(Float32Layer):
+    """Maps `[values, other]` to `values`, once `other` exists. Waiting can save memory."""
+
+    def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
+        with tf.control_dependencies(inputs[1:]):
+            return tf.identity(inputs[0])
+
+    def compute_output_spec(self, inputs: list[Any]) -> keras.KerasTensor:
+        return keras.KerasTensor(inputs[0].shape, inputs[0].dtype)
 
 
 @register

@@ -12,10 +12,10 @@ from flowinpaint_tf.layers import (
 )
 from flowinpaint_tf.layers.base import check_integer
 from flowinpaint_tf.layers.learned_steps import LearnedStepTVInpainting
-from flowinpaint_tf.layers.pyramid import Enlarge
+from flowinpaint_tf.layers.pyramid import Enlarge, FixedLength
 from flowinpaint_tf.layers.rivals import Rivals
 from flowinpaint_tf.layers.rounds import TEMPERATURE, SearchEvidence
-from flowinpaint_tf.layers.taps import Tap
+from flowinpaint_tf.layers.taps import After, Tap
 from flowinpaint_tf.models.paper_networks import frame_input
 from flowinpaint_tf.models.precision import choose_precision
 from flowinpaint_tf.models.pyramid_networks import RADII, REACHES, Design, PyramidNetworks
@@ -78,6 +78,10 @@ def build_pyramid_model(
             if level == FULL:
                 flow = tap_stages(*terms, flow)[-1]
             continue
+        if level == FULL:
+            # In float32 these are the model's largest tensors, so they are made as late as can be.
+            first = FixedLength()(After()([pairs[FULL][0], flow]))
+            pairs[FULL] = first, FixedLength()(After()([pairs[FULL][1], first]))
         network = networks.round(level)
         for index in range(rounds):
             # The recipe gives each inpainting a loss of its own, so no gradient passes back.

@@ -37,7 +37,10 @@ class PyramidNetworks:
         self.design = design
 
     def features(self) -> keras.Model:
-        """Maps a frame to three contexts and three sets of features to match, finest first."""
+        """Maps a frame to three contexts and three sets of features to match, finest first.
+
+        The finest features are not yet of a fixed length.
+        """
         frame = frame_input("frame")
         full = self._conv(FrameNormalization(dtype=self.policy)(frame), 16)
         levels = [full]
@@ -51,7 +54,7 @@ class PyramidNetworks:
         searched = self._merge(self._linear(quarter, 64), self._linear(eighth, 64))
         half_features = self._linear(self._merge(half, self._linear(quarter, 32)), 32, size=3)
         # Nothing strided reaches the finest features, so they shift exactly with the frame.
-        matched = [FixedLength()(self._linear(full, 16, size=3)), FixedLength()(half_features)]
+        matched = [self._linear(full, 16, size=3), FixedLength()(half_features)]
         matched.append(FixedLength(TEMPERATURE**0.5)(searched))
         return keras.Model(frame, [full, half, quarter, *matched], name="features")
 

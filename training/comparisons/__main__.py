@@ -62,6 +62,8 @@ def main() -> None:
         )
         view = partial(through_solver, solver=training_solver)
         variants[label] = Variant(train(name, view=view), solver)
+    shipped = fi.load_model("tv")
+    variants["tv"] = Variant(shipped, shipped.get_layer("inpainting"))
     print(f"Each took {steps} steps. TGV's beta is {beta:.1f}.")
     print_tables(recipe, variants)
 

@@ -22,7 +22,7 @@ from training.scenes import Scenes
 
 SYNTHETIC, SYNTHETIC_PAIRS = Scenes((128, 192), (0, 64)), 200
 # Each network is also replaced by the best of these, chosen on other synthetic pairs.
-CONSTANTS = {"confidence": (0.003, 0.02, 0.1), "diffusion": (0.1, 0.4, 1.0)}
+CONSTANTS = {"confidence": (0.0001, 0.0005, 0.003, 0.02, 0.1), "diffusion": (0.1, 0.4, 1.0)}
 _SHORT, _LONG = ("epe", "over_3px"), ("epe", "over_3px", "over_4px", "over_5px")
 COLUMNS = {"sintel-final": _SHORT, "kitti": _LONG, "middlebury": _SHORT, "synthetic": _SHORT}
 
@@ -109,7 +109,7 @@ def best_constants(recipe: Recipe, estimator: Estimator, trained: Variant) -> di
     best = {}
     for name, values in CONSTANTS.items():
         tried = {
-            f"TV, {name} = {value}": dataclasses.replace(trained, constants={name: value})
+            f"tv, {name} = {value}": dataclasses.replace(trained, constants={name: value})
             for value in values
         }
         scores = mean_scores(estimator, synthetic_pairs(recipe, VALIDATION_SEED, 16), tried)
@@ -119,14 +119,15 @@ def best_constants(recipe: Recipe, estimator: Estimator, trained: Variant) -> di
 
 
 def print_tables(recipe: Recipe, variants: dict[str, Variant]) -> None:
-    estimator = Estimator(variants["TV"].model)
-    variants = variants | best_constants(recipe, estimator, variants["TV"])
+    """`variants["tv"]` is the shipped model, whose features all share."""
+    estimator = Estimator(variants["tv"].model)
+    variants = variants | best_constants(recipe, estimator, variants["tv"])
     pairs = itertools.chain(real_pairs(recipe), synthetic_pairs(recipe, TEST_SEED, SYNTHETIC_PAIRS))
     scores = mean_scores(estimator, pairs, variants)
     for name, measures in COLUMNS.items():
-        regions = [region for region in ("noc", "all") if (name, "TV", region) in scores]
+        regions = [region for region in ("noc", "all") if (name, "tv", region) in scores]
         columns = list(itertools.product(regions, measures))
-        counts = ", ".join(f"{r}: {scores[name, 'TV', r]['pairs']} pairs" for r in regions)
+        counts = ", ".join(f"{r}: {scores[name, 'tv', r]['pairs']} pairs" for r in regions)
         print(
             f"\n| {name} ({counts}) |", *(f"{measure}, {region} |" for region, measure in columns)
         )
