@@ -21,7 +21,7 @@ from flowinpaint_tf.evaluation.demo import motorcycle_pair
 from flowinpaint_tf.io.videos import write_video
 from flowinpaint_tf.video import estimate_video
 
-TIMED_SIZE, ROUNDS, CLIP_PAIRS, SINGLE_PAIRS = (1024, 436), 5, 24, 10
+TIMED_SIZE, ROUNDS, CLIP_PAIRS, SINGLE_PAIRS = (1024, 436), 11, 24, 10
 LONG_SIZE, LONG_FRAMES = (320, 180), 1000
 
 
