@@ -17,6 +17,7 @@ def evaluate(
         str,
         typer.Argument(
             help="sintel, sintel-clean, sintel-final, kitti2012, kitti2015, middlebury, chairs, "
+            "things, things-clean, things-final, hd1k, middlebury2014, eth3d, piv, footage, "
             "or folder for your own NAME_img1, NAME_img2 and NAME_flow files."
         ),
     ],

@@ -17,6 +17,7 @@ _OFFICIAL_NAMES = {
     "kitti2015": ("data_scene_flow.zip", "data_scene_flow (*.zip"),
     "middlebury": ("other-color-*frames*.zip", "other-gray-*frames*.zip", "other-gt-flow*.zip"),
     "chairs": ("FlyingChairs.zip", "FlyingChairs (*.zip"),
+    "hd1k": ("hd1k_full_package*.zip", "hd1k_input*.zip", "hd1k_flow_gt*.zip"),
 }
 
 

@@ -19,6 +19,7 @@ import numpy as np
 from flowinpaint_tf.extras import import_extra
 from flowinpaint_tf.io.atomic import StrPath
 from flowinpaint_tf.io.layouts import Listing, Pair
+from flowinpaint_tf.io.splits import find_split_file
 
 from .archives import fingerprint
 from .catalogue import find_splits, locate, read_pair
@@ -28,7 +29,16 @@ if TYPE_CHECKING:
 else:
     tfds = import_extra("tensorflow_datasets", "datasets")
 
-__all__ = ["FlowFolder", "FlyingChairs", "Kitti2012", "Kitti2015", "Middlebury", "Sintel"]
+__all__ = [
+    "FlowFolder",
+    "FlyingChairs",
+    "FlyingThings3D",
+    "Hd1k",
+    "Kitti2012",
+    "Kitti2015",
+    "Middlebury",
+    "Sintel",
+]
 
 
 class _LocalInfo(tfds.core.DatasetInfo):
@@ -58,8 +68,12 @@ class _FlowBuilder(tfds.core.GeneratorBasedBuilder):
         self._arguments = {"root": root, "config": config, **options}
         self._root, self._layout = Path(root), self.layouts[config]
         found = locate(self._layout, self._root)
+        pairs: list[Pair] = []
         if isinstance(found, Listing):
-            found = [path for p in found.pairs for path in (p.first, p.second, p.flow) if path]
+            pairs = found.pairs
+            found = [path for p in pairs for path in (p.first, p.second, p.flow) if path]
+        if split_file := find_split_file(self._layout, self._root, pairs):
+            found.append(split_file)
         # Named after the files, or other files would silently get the records built earlier.
         name = f"{config}_{fingerprint(found)}"
         super().__init__(config=tfds.core.BuilderConfig(name=name), **options)
@@ -146,6 +160,18 @@ class FlyingChairs(_FlowBuilder):
     """FlyingChairs (Dosovitskiy and others, 2015). For research only."""
 
     layouts: ClassVar = {"default": "chairs"}
+
+
+class FlyingThings3D(_FlowBuilder):
+    """FlyingThings3D (Mayer and others, 2016): the final or the clean pass. For research only."""
+
+    layouts: ClassVar = {"final": "things-final", "clean": "things-clean"}
+
+
+class Hd1k(_FlowBuilder):
+    """HD1K (Kondermann and others, 2016): driving scenes with sparse truth."""
+
+    layouts: ClassVar = {"default": "hd1k"}
 
 
 class Middlebury(_FlowBuilder):

@@ -8,15 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from flowinpaint_tf.io.flow_files import read_flow
 from flowinpaint_tf.io.folders import list_folders
 from flowinpaint_tf.io.frames import check_same_size, describe_size, load_frame, white_levels
-from flowinpaint_tf.io.layouts import DATASETS, Listing, Pair, find_pairs
+from flowinpaint_tf.io.layouts import DATASET_NAMES, Listing, Pair, find_pairs
+from flowinpaint_tf.io.splits import group_by_drive, official_validation
 
 from .archives import cache_folder, find_archives, fingerprint, unpack
 
 VALIDATION_SHARE = 0.1
-_CHAIRS_SPLIT = "FlyingChairs_train_val.txt"
 
 
 def _listing(dataset: str, root: Path) -> Listing:
@@ -37,7 +36,7 @@ def locate(dataset: str, root: Path) -> Listing | list[Path]:
     try:
         return _listing(dataset, root)
     except ValueError:
-        if dataset in DATASETS and (archives := find_archives(dataset, root)):
+        if dataset in DATASET_NAMES and (archives := find_archives(dataset, root)):
             return archives
         raise
 
@@ -60,7 +59,9 @@ def find_splits(dataset: str, root: Path, scratch: Path | None = None) -> dict[s
             f"such as {skipped[0].name} ({skipped[0].reason})",
             stacklevel=3,
         )
-    held_out = _official_validation(root, pairs) if dataset == "chairs" else None
+    if dataset == "kitti2015":
+        pairs = group_by_drive(root, pairs)
+    held_out = official_validation(dataset, root, pairs)
     if held_out is None:
         held_out = _validation_sequences(pairs)
     return {
@@ -79,27 +80,11 @@ def _validation_sequences(pairs: Sequence[Pair]) -> set[str]:
     return set(sequences[: min(math.ceil(VALIDATION_SHARE * len(sequences)), len(sequences) - 1)])
 
 
-def _official_validation(root: Path, pairs: Sequence[Pair]) -> set[str] | None:
-    """Line n of FlyingChairs' own file is 1 if pair n is for training, and 2 if for validation."""
-    places = (pairs[0].first.parent.parent, root.parent if root.is_file() else root)
-    path = next((p / _CHAIRS_SPLIT for p in places if (p / _CHAIRS_SPLIT).is_file()), None)
-    if path is None:
-        return None
-    raw = path.read_bytes()
-    encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    marks = raw.decode(encoding, "replace").split()
-    numbers = {pair.sequence: int(pair.name) if pair.name.isdecimal() else 0 for pair in pairs}
-    if set(marks) - {"1", "2"} or not all(0 < number <= len(marks) for number in numbers.values()):
-        raise ValueError(f"{path}: expected a line with 1 or 2 for each numbered pair")
-    return {sequence for sequence, number in numbers.items() if marks[number - 1] == "2"}
-
-
 def read_pair(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The two frames, float32 from 0 to 255, and the flow."""
-    assert pair.flow is not None
     frames = [load_frame(path, "frame") for path in (pair.first, pair.second)]
     check_same_size(*frames)
-    flow = read_flow(pair.flow)
+    flow = pair.read_truth()
     if flow.shape[:2] != frames[0].size:
         raise ValueError(
             f"{pair.flow}: expected the size of its frames, {describe_size(frames[0].size)}, "

@@ -37,7 +37,7 @@ def load(
     """Batches of `((first, second), flow)` from a data set on disk. Unknown flow is NaN.
 
     Args:
-        dataset: sintel, sintel-clean, sintel-final, kitti2012, kitti2015, middlebury, chairs, or
+        dataset: sintel, kitti2015, chairs, things, hd1k or another name from docs/files.md; or
             folder for your own `[SEQUENCE/]NAME_img1.*`, `NAME_img2.*` and `NAME_flow.*`.
         root: The unpacked folder, a .zip, or a folder that holds the official archives. Archives
             are unpacked once, into `~/.cache/flowinpaint`.

@@ -1,5 +1,6 @@
 """Running a model over the pairs of a data set."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from flowinpaint_tf.io.flow_files import read_flow
 from flowinpaint_tf.io.frames import Frame, check_same_size, describe_size, load_frame
 from flowinpaint_tf.io.images import write_picture
 from flowinpaint_tf.io.layouts import Pair, Skipped, find_pairs
+from flowinpaint_tf.io.splits import CHAIRS_SPLIT, official_validation
 from flowinpaint_tf.visualization.pictures import error_picture
 
 Report = dict[str, Any]
@@ -48,9 +50,11 @@ def evaluate(
 ) -> Report:
     """Scores a model on every pair under `root` that has readable frames and truth.
 
+    Of FlyingChairs and FlyingThings3D, only the official validation pairs are scored.
+
     Args:
-        dataset: `sintel`, `sintel-clean`, `sintel-final`, `kitti2012`, `kitti2015`, `middlebury`,
-            `chairs`, or `folder` for your own pairs.
+        dataset: `sintel`, `kitti2015` or another name from docs/files.md; or `folder` for your own
+            pairs.
         root: The unpacked data set, whole or partial.
         model, quality, scale: As for `estimate_flow`.
         bidirectional: Also scores the occlusion mask, on pairs that have a true one.
@@ -59,9 +63,12 @@ def evaluate(
 
     Returns:
         A dict that JSON can hold: `pairs`, a list of each pair's scores; `overall`, their means for
-        each subset; and `skipped`, the pairs left out, each with its reason.
+        each subset; `subfolders`, the same for each of a subset's subfolders, if it has several;
+        and `skipped`, the pairs left out, each with its reason.
     """
     pairs, skipped = find_pairs(dataset, root)
+    if dataset == "chairs" or dataset.startswith("things"):
+        pairs = _validation_pairs(dataset, Path(root), pairs)
     estimator = Estimator(model=model, quality=quality, scale=scale, bidirectional=bidirectional)
     rows = []
     for done, pair in enumerate(pairs):
@@ -80,15 +87,32 @@ def evaluate(
             write_picture(path, error_picture(end_point_error(result.flow, example.truth)))
     if not rows:
         raise ValueError(f"{root}: no pair could be read. {skipped[-1].reason}")
-    subsets = dict.fromkeys(row["subset"] for row in rows)
+    subsets = _grouped(rows, lambda row: row["subset"])
     return {
         "dataset": dataset,
         "pairs": rows,
-        "overall": {
-            subset: _overall([row for row in rows if row["subset"] == subset]) for subset in subsets
-        },
+        "overall": {name: _overall(subset) for name, subset in subsets.items()},
+        "subfolders": {name: _by_subfolder(subset) for name, subset in subsets.items()},
         "skipped": [one._asdict() for one in skipped],
     }
+
+
+def _validation_pairs(dataset: str, root: Path, pairs: list[Pair]) -> list[Pair]:
+    held_out = official_validation(dataset, root, pairs)
+    if held_out is None:
+        missing = f"{CHAIRS_SPLIT} beside data" if dataset == "chairs" else "pair under TEST"
+        warnings.warn(
+            f"{root}: found no {missing}, so all {len(pairs)} pairs are scored, training pairs "
+            "too. Published scores use only the validation pairs.",
+            stacklevel=3,
+        )
+        return pairs
+    if not held_out:
+        raise ValueError(
+            f"{root}: {CHAIRS_SPLIT} marks all {len(pairs)} pairs here for training; "
+            "to score them anyway, use the data set `folder`"
+        )
+    return [pair for pair in pairs if pair.sequence in held_out]
 
 
 def read_example(pair: Pair) -> Example:
@@ -104,7 +128,7 @@ def read_example(pair: Pair) -> Example:
             )
         return values
 
-    truth = checked(read_flow(pair.flow), pair.flow)
+    truth = checked(pair.read_truth(), pair.flow)
     if np.isnan(truth).all():
         raise ValueError(f"{pair.flow}: no pixel's flow is known")
     visible_truth = occluded = None
@@ -131,6 +155,18 @@ def _score(pair: Pair, example: Example, result: FlowResult) -> Report:
     if example.occluded is not None and result.occlusion is not None:
         row["occlusion"] = score_mask(result.occlusion, example.occluded)
     return row
+
+
+def _grouped(rows: list[Report], key: Callable[[Report], str]) -> dict[str, list[Report]]:
+    groups: dict[str, list[Report]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def _by_subfolder(rows: list[Report]) -> dict[str, Report]:
+    groups = _grouped(rows, lambda row: row["name"].rpartition("/")[0] or ".")
+    return {name: _overall(group) for name, group in groups.items()} if len(groups) > 1 else {}
 
 
 def _overall(rows: list[Report]) -> Report:

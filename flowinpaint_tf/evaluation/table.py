@@ -12,7 +12,8 @@ _COLUMN, _NAMES_LISTED = 8, 6
 def report_lines(report: Report) -> Iterator[str]:
     """One table for each subset, then what was skipped."""
     for subset, overall in report["overall"].items():
-        yield from _table(subset, [r for r in report["pairs"] if r["subset"] == subset], overall)
+        pairs = [pair for pair in report["pairs"] if pair["subset"] == subset]
+        yield from _table(subset, pairs, report["subfolders"][subset], overall)
         yield ""
     yield "EPE is the mean end-point error in pixels; >3px to >5px and Fl are % of pixels."
     groups: dict[tuple[str, str], list[str]] = {}
@@ -22,8 +23,9 @@ def report_lines(report: Report) -> Iterator[str]:
         yield f"Skipped {len(names)} in {subset} ({reason}): {_some(names)}"
 
 
-def _table(subset: str, pairs: list[Report], overall: Report) -> Iterator[str]:
+def _table(subset: str, pairs: list[Report], subfolders: Report, overall: Report) -> Iterator[str]:
     rows = [(pair["name"], pair) for pair in pairs]
+    rows += [(f"mean of {name}/", means["mean_of_pairs"]) for name, means in subfolders.items()]
     rows += [(key.replace("_", " "), scores) for key, scores in overall.items()]
     measures = [key for key in _HEADINGS if key != "fl" or subset.startswith("kitti")]
     regions = [region for region in _REGIONS if overall["mean_of_pairs"][region]]

@@ -44,6 +44,15 @@ def read_flow(path: StrPath) -> np.ndarray:
     )
 
 
+def read_disparity(path: StrPath) -> np.ndarray:
+    """Reads a left view's disparity, a PFM with one channel, as its flow to the right view."""
+    check_file(path)
+    disparity = _read_pfm_samples(path)
+    if disparity.shape[2] != 1:
+        raise ValueError(f"{path}: expected disparity, a PFM with one channel, found three")
+    return as_flow(np.dstack([-disparity, np.zeros_like(disparity)]), str(path))
+
+
 def write_flow(path: StrPath, flow: Any) -> None:
     """Writes `[H, W, 2]` flow in the format that the extension names, whole or not at all.
 
@@ -173,22 +182,27 @@ def _write_kitti(path: Path, flow: np.ndarray) -> None:
 
 
 def _read_pfm(path: StrPath) -> np.ndarray:
+    if _first_bytes(path, 2) == b"Pf":
+        raise ValueError(
+            f"{path}: expected a PFM with three channels, found one, as in a disparity or depth map"
+        )
+    return _read_pfm_samples(path)[..., :2]
+
+
+def _read_pfm_samples(path: StrPath) -> np.ndarray:
     start = _first_bytes(path, 512)
     header = _PFM_HEADER.match(start)
     if header is None or float(header[4]) == 0:
         raise ValueError(f"{path}: the PFM header is truncated or damaged: {start[:24]!r}")
-    if header[1] == b"f":
-        raise ValueError(
-            f"{path}: expected a PFM with three channels, found one, as in a disparity or depth map"
-        )
+    channels = 1 if header[1] == b"f" else 3
     width, height, offset = int(header[2]), int(header[3]), header.end()
     # The samples may begin with a byte that looks like white space, so only the file's length
     # can show that the header ends in more of it, as it does with Windows line ends.
-    spare = Path(path).stat().st_size - offset - 12 * width * height
+    spare = Path(path).stat().st_size - offset - 4 * channels * width * height
     if 0 < spare < 4 and start[offset : offset + spare].isspace():
         offset += spare
     dtype = "<f4" if float(header[4]) < 0 else ">f4"
-    return _read_floats(path, offset, (height, width, 3), dtype)[::-1, :, :2]
+    return _read_floats(path, offset, (height, width, channels), dtype)[::-1]
 
 
 def _write_pfm(path: Path, flow: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """The folder layouts of the public benchmarks, and of a user's own pairs."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,8 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from flowinpaint_tf.io.atomic import StrPath
-from flowinpaint_tf.io.flow_files import FLOW_EXTENSIONS
+from flowinpaint_tf.io.flow_files import FLOW_EXTENSIONS, read_disparity, read_flow
 from flowinpaint_tf.io.folders import list_files, list_folders, natural_key
 from flowinpaint_tf.io.images import IMAGE_EXTENSIONS
 
@@ -25,6 +28,7 @@ class Pair:
         visible_flow: KITTI's truth for non-occluded pixels. It is `flow` too where a partial copy
             has nothing else.
         occlusion: Sintel's mask, non-zero where the first frame's pixel is hidden in the second.
+        stereo: Whether `flow` holds disparity. `read_truth` gives flow either way.
     """
 
     subset: str
@@ -35,6 +39,11 @@ class Pair:
     flow: Path | None = None
     visible_flow: Path | None = None
     occlusion: Path | None = None
+    stereo: bool = False
+
+    def read_truth(self) -> np.ndarray:
+        assert self.flow is not None
+        return read_disparity(self.flow) if self.stereo else read_flow(self.flow)
 
 
 class Skipped(NamedTuple):
@@ -52,7 +61,8 @@ def find_pairs(dataset: str, root: StrPath, *, split: str = "training") -> Listi
     """Lists the usable pairs under `root`, and those that a partial copy leaves unusable.
 
     Args:
-        dataset: One of `DATASETS`. `sintel` is both of its passes; `folder` is a user's own pairs.
+        dataset: One of `DATASET_NAMES`. `sintel` and `things` are both of their passes; `folder` is a
+            user's own pairs.
         root: The unpacked data set.
         split: `training` for pairs with truth, or `test` for Sintel's and KITTI's pairs without.
 
@@ -60,7 +70,9 @@ def find_pairs(dataset: str, root: StrPath, *, split: str = "training") -> Listi
         ValueError: If there is no usable pair. The message shows the expected layout.
     """
     if dataset not in _LAYOUTS:
-        raise ValueError(f"dataset: expected one of {', '.join(DATASETS)}, received {dataset!r}")
+        raise ValueError(
+            f"dataset: expected one of {', '.join(DATASET_NAMES)}, received {dataset!r}"
+        )
     layout = _LAYOUTS[dataset]
     if split not in layout.folders:
         raise ValueError(
@@ -151,6 +163,62 @@ def _middlebury(folder: Path) -> Iterator[Pair]:
         yield Pair("middlebury", scene, scene, first, second, flow)
 
 
+def _stereo(subset: str, root: Path) -> Iterator[Pair]:
+    for folder in list_folders(root):
+        truth = _existing(folder / "disp0GT.pfm") or _existing(folder / "disp0.pfm")
+        first, second = folder / "im0.png", folder / "im1.png"
+        # MotorcycleE, Piano-perfect and forest_2s are variants of Motorcycle, Piano and forest.
+        scene = re.sub(r"(?<=[a-z])[ELP]$|-(im)?perfect$|_\d+[ls]$", "", folder.name)
+        yield Pair(subset, folder.name, scene, first, second, truth, stereo=True)
+
+
+def _things(passes: tuple[str, ...], root: Path) -> Iterator[Pair]:
+    """Every pair with truth: of both cameras, forwards and backwards in time."""
+    scenes = [
+        scene.relative_to(root / "optical_flow")
+        for split in list_folders(root / "optical_flow")
+        for letter in list_folders(split)
+        for scene in list_folders(letter)
+    ]
+    for rendering in passes:
+        frames, extension = root / f"frames_{rendering}pass", ".png"
+        if not frames.is_dir():
+            frames, extension = root / f"frames_{rendering}pass_webp", ".webp"
+        views = itertools.product(scenes, ("left", "right"), (("Future", 1), ("Past", -1)))
+        for scene, camera, (direction, step) in views:
+            truth = root / "optical_flow" / scene / f"into_{direction.lower()}" / camera
+            stem = f"OpticalFlowInto{direction}_{{}}_{camera[0].upper()}"
+            numbers = _numbers(truth, stem.format(r"(\d+)"), ".pfm")
+            for number in sorted(numbers):
+                first, second = (
+                    frames / scene / camera / f"{n:04d}{extension}" for n in (number, number + step)
+                )
+                # The frame at a scene's end has flow too, towards one that was never rendered.
+                if number == (max if step > 0 else min)(numbers) and not second.is_file():
+                    continue
+                yield Pair(
+                    subset=f"things-{rendering}",
+                    name=f"{scene.as_posix()}/{camera}_{number:04d}_{direction.lower()}",
+                    sequence=scene.as_posix(),
+                    first=first,
+                    second=second,
+                    flow=truth / f"{stem.format(f'{number:04d}')}.pfm",
+                )
+
+
+def _hd1k(root: Path) -> Iterator[Pair]:
+    frames, truth = root / "hd1k_input/image_2", root / "hd1k_flow_gt/flow_occ"
+    scenes: dict[str, list[int]] = {}
+    for path in list_files(frames, [".png"]):
+        if match := re.fullmatch(r"(\d+)_(\d+)", path.stem):
+            scenes.setdefault(match[1], []).append(int(match[2]))
+    for scene, numbers in scenes.items():
+        for number in numbers[:-1]:
+            first, second = (frames / f"{scene}_{n:04d}.png" for n in (number, number + 1))
+            flow = _existing(truth / first.name)
+            yield Pair("hd1k", f"{scene}/{number:04d}", scene, first, second, flow)
+
+
 def _named_pairs(subset: str, root: Path, inner: Path = Path()) -> Iterator[Pair]:
     """NAME_img1, NAME_img2 and NAME_flow, at any depth. Each subfolder is one sequence."""
     folder = root / inner
@@ -201,6 +269,33 @@ def _kitti_layout(subset: str, *cameras: str) -> _Layout:
     )
 
 
+def _stereo_layout(subset: str) -> _Layout:
+    return _Layout(
+        partial(_stereo, subset),
+        {"training": ""},
+        ("SCENE/im0.png", "SCENE/im1.png"),
+        ("SCENE/disp0GT.pfm",),
+    )
+
+
+def _things_layout(*passes: str) -> _Layout:
+    return _Layout(
+        partial(_things, passes),
+        {"training": ""},
+        (f"frames_{passes[-1]}pass/TRAIN/A/0000/left/0006.png",),
+        ("optical_flow/TRAIN/A/0000/into_future/left/OpticalFlowIntoFuture_0006_L.pfm",),
+    )
+
+
+def _named_layout(subset: str) -> _Layout:
+    return _Layout(
+        partial(_named_pairs, subset),
+        {"training": ""},
+        ("[SEQUENCE/]NAME_img1.png", "[SEQUENCE/]NAME_img2.png"),
+        ("[SEQUENCE/]NAME_flow.flo",),
+    )
+
+
 _LAYOUTS = {
     "sintel": _sintel_layout("clean", "final"),
     "sintel-clean": _sintel_layout("clean"),
@@ -219,11 +314,21 @@ _LAYOUTS = {
         ("00001_img1.ppm", "00001_img2.ppm"),
         ("00001_flow.flo",),
     ),
-    "folder": _Layout(
-        partial(_named_pairs, "folder"),
+    "things": _things_layout("clean", "final"),
+    "things-clean": _things_layout("clean"),
+    "things-final": _things_layout("final"),
+    "hd1k": _Layout(
+        _hd1k,
         {"training": ""},
-        ("[SEQUENCE/]NAME_img1.png", "[SEQUENCE/]NAME_img2.png"),
-        ("[SEQUENCE/]NAME_flow.flo",),
+        ("hd1k_input/image_2/000000_0010.png", "hd1k_input/image_2/000000_0011.png"),
+        ("hd1k_flow_gt/flow_occ/000000_0010.png",),
     ),
+    "middlebury2014": _stereo_layout("middlebury2014"),
+    "eth3d": _stereo_layout("eth3d"),
+    "piv": _named_layout("piv"),
+    "footage": _named_layout("footage"),
+    "folder": _named_layout("folder"),
 }
-DATASETS = tuple(_LAYOUTS)
+DATASET_NAMES = tuple(_LAYOUTS)
+# Those that `flowinpaint train --data` offers.
+DATASETS = (*DATASET_NAMES[: DATASET_NAMES.index("things")], "folder")

@@ -75,6 +75,41 @@ def test_kitti_has_fl_and_two_kinds_of_truth(run):
     assert "for lack of flow_occ: 000001" in out
 
 
+def test_stereo_truth_is_minus_the_disparity_whatever_the_headers_scale(run):
+    save_frames("Piano/im{}.png", (0, 1))
+    disparity = np.full((40, 60), 3, "<f4")
+    disparity[:, 30:] = np.inf
+    Path("Piano/disp0GT.pfm").write_bytes(b"Pf\n60 40\n-0.0039\n" + disparity.tobytes())
+    assert row(run("eval middlebury2014 .").out, "Piano")[0] == "5.000"
+
+
+def test_each_subfolder_has_a_row(run):
+    for name, error in [("dark/0", 1), ("dark/1", 2), ("zoom/0", 6)]:
+        save_frames(name + "_img{}.png", (1, 2))
+        save_truth(f"{name}_flow.flo", error, error)
+    out = run("eval footage .").out
+    assert [row(out, f"mean of {name}")[0] for name in ("dark/", "zoom/", "pairs")] == [
+        "1.500",
+        "6.000",
+        "3.000",
+    ]
+
+
+def test_chairs_is_scored_on_its_validation_pairs_or_says_that_it_is_not(run):
+    for number in (1, 2):
+        save_frames(f"data/0000{number}_img{{}}.ppm", (1, 2))
+        save_truth(f"data/0000{number}_flow.flo", number, number)
+    unsplit = run("eval chairs .")
+    assert row(unsplit.out, "mean of pairs")[0] == "1.500"
+    assert "no FlyingChairs_train_val.txt" in unsplit.err
+    Path("FlyingChairs_train_val.txt").write_text("1\n2\n1\n")
+    for root in (".", "data"):
+        split = run("eval chairs", root)
+        assert row(split.out, "mean of pairs")[0] == "2.000" and not split.err
+    Path("FlyingChairs_train_val.txt").write_text("1\n1\n2\n")
+    assert "`folder`" in run("eval chairs .", status=1).err
+
+
 @pytest.mark.parametrize(
     ("dataset", "pattern", "numbers", "submitted"),
     [

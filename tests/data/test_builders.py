@@ -15,6 +15,8 @@ BUILDERS = {
     "kitti2015": "Kitti2015",
     "middlebury": "Middlebury",
     "chairs": "FlyingChairs",
+    "things": "FlyingThings3D",
+    "hd1k": "Hd1k",
     "folder": "FlowFolder",
 }
 
@@ -103,6 +105,13 @@ def test_changed_files_are_built_again_and_unchanged_ones_are_not(tmp_path):
     assert pickle.loads(pickle.dumps(before)).data_dir == before.data_dir
     write_tree("folder", root, count=3)
     assert len(examples(build("folder", root, tmp_path))) == 3
+
+
+def test_adding_the_official_split_builds_again(tmp_path):
+    root = write_tree("chairs", tmp_path / "tree")
+    build("chairs", root, tmp_path)
+    (root / "FlyingChairs_train_val.txt").write_text("2\n2\n2\n1\n1\n1\n")
+    assert len(examples(build("chairs", root, tmp_path), "validation")) == 3
 
 
 def test_a_wrong_root_or_config_is_explained(tmp_path):

@@ -5,6 +5,7 @@ import pytest
 import tensorflow as tf
 
 from flowinpaint_tf import data
+from flowinpaint_tf.data.catalogue import find_splits
 from flowinpaint_tf.io import write_flow
 from tests.data.trees import write_archives, write_tree
 from tests.data.warping import warp_back
@@ -121,6 +122,40 @@ def test_flying_chairs_follows_its_official_split(tmp_path, encoding):
         data.load("chairs", root)
 
 
+def test_flying_things_holds_out_its_test_scenes(tmp_path):
+    root = write_tree("things", tmp_path)
+    assert numbers(data.load("things-final", root, split="validation")) == [4, 5]
+
+
+@pytest.mark.parametrize("place", ["devkit", "devkit_scene_flow/devkit", "zip"])
+def test_kitti_2015_keeps_each_drive_on_one_side(tmp_path, place):
+    root = write_tree("kitti2015", tmp_path)
+    drives = {0: 5, 2: 9, 3: 5, 4: 9}
+    text = "".join(
+        f"2011_09_26 2011_09_26_drive_{drives[n]:04}_sync {n:010}\r\n" if n in drives else "\r\n"
+        for n in range(200)
+    )
+    if place == "zip":
+        with zipfile.ZipFile(root / "devkit_scene_flow.zip", "w") as archive:
+            archive.writestr("devkit/mapping/train_mapping.txt", text)
+    else:
+        (root / place / "mapping").mkdir(parents=True)
+        (root / place / "mapping/train_mapping.txt").write_text(text, newline="")
+    splits = find_splits("kitti2015", root)
+    sequences = [pair.sequence.removeprefix("2011_09_26_drive_") for pair in splits["all"]]
+    assert sequences == ["0005_sync", "000001", "0009_sync", "0005_sync", "0009_sync", "000005"]
+    train, validation = ({p.sequence for p in splits[name]} for name in ("train", "validation"))
+    assert validation and not train & validation
+
+
+def test_the_mapping_of_another_kitti_benchmark_is_refused(tmp_path):
+    (write_tree("kitti2015", tmp_path) / "mapping").mkdir()
+    line = "2011_09_26 2011_09_26_drive_0005_sync 0000000109\n"
+    (tmp_path / "mapping/train_mapping.txt").write_text(7481 * line)
+    with pytest.raises(ValueError, match=r"train_mapping\.txt: .* on line 201"):
+        data.load("kitti2015", tmp_path)
+
+
 def test_a_partial_copy_is_reported_and_truth_of_the_wrong_size_is_named(tmp_path):
     root = write_tree("middlebury", tmp_path, count=2)
     (root / "other-data/Scene1/frame11.png").unlink()
@@ -138,7 +173,7 @@ def test_a_partial_copy_is_reported_and_truth_of_the_wrong_size_is_named(tmp_pat
         ({"split": "validation"}, "no sequence is left"),
         ({"batch_size": 0}, "batch_size: expected"),
         ({"size": (0, 4)}, "size: expected"),
-        ({"dataset": "things"}, "dataset: expected one of"),
+        ({"dataset": "spring"}, "dataset: expected one of"),
         ({"dataset": "kitti2015"}, "expected a layout like training/image_2/000000_10.png"),
     ],
 )

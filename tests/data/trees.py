@@ -37,6 +37,14 @@ def write_tree(dataset, root, count=6):
         elif dataset == "chairs":
             stem = f"FlyingChairs_release/data/{n + 1:05}"
             write_pair(root, f"{stem}_img1.ppm", f"{stem}_img2.ppm", f"{stem}_flow.flo", n)
+        elif dataset == "things":
+            scene = f"{'TEST' if n > 3 else 'TRAIN'}/A/{n:04}"
+            flow = f"optical_flow/{scene}/into_future/left/OpticalFlowIntoFuture_0006_L.pfm"
+            frames = (f"frames_finalpass/{scene}/left/{i:04}.png" for i in (6, 7))
+            write_pair(root, *frames, flow, n)
+        elif dataset == "hd1k":
+            frames = (f"hd1k_input/image_2/{n:06}_{i:04}.png" for i in (10, 11))
+            write_pair(root, *frames, f"hd1k_flow_gt/flow_occ/{n:06}_0010.png", n)
         else:
             stem = f"clip [{n // 2}]/été {n}"
             write_pair(root, f"{stem}_img1.png", f"{stem}_img2.png", f"{stem}_flow.npy", n)
@@ -54,6 +62,8 @@ def write_archives(dataset, tree, folder):
             "other-gt-flow.zip": "other-gt-flow",
         },
         "chairs": {"FlyingChairs.zip": "FlyingChairs_release"},
+        "things": {"mine.zip": "."},
+        "hd1k": {"hd1k_full_package.zip": "."},
         "folder": {"mine.zip": "."},
     }[dataset]
     folder.mkdir()
@@ -61,4 +71,4 @@ def write_archives(dataset, tree, folder):
         with zipfile.ZipFile(folder / name, "w", zipfile.ZIP_DEFLATED) as archive:
             for path in (tree / part).rglob("*"):
                 archive.write(path, path.relative_to(tree))
-    return folder / "mine.zip" if dataset == "folder" else folder
+    return folder / "mine.zip" if "mine.zip" in names else folder

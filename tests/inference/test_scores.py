@@ -6,7 +6,6 @@ import pytest
 
 from flowinpaint_tf.evaluation import score_flow
 from flowinpaint_tf.evaluation.scores import score_mask
-from flowinpaint_tf.io import read_flow
 from flowinpaint_tf.io.layouts import find_pairs
 
 
@@ -34,7 +33,14 @@ def test_f1_is_the_harmonic_mean_of_precision_and_recall():
 
 @pytest.mark.parametrize(
     ("dataset", "listed_as"),
-    [("sintel-final", "alley_1/0001"), ("kitti2012", "2012/000006"), ("middlebury", "Dimetrodon")],
+    [
+        ("sintel-final", "alley_1/0001"),
+        ("kitti2012", "2012/000006"),
+        ("middlebury", "Dimetrodon"),
+        ("middlebury2014", "Adirondack"),
+        ("eth3d", "delivery_area_1s"),
+        ("footage", "black_backdrop/0"),
+    ],
 )
 def test_dis_gets_the_scores_that_were_recorded_for_it(data_root, dataset, listed_as):
     if not (data_root / "peers.tsv").is_file():
@@ -48,6 +54,6 @@ def test_dis_gets_the_scores_that_were_recorded_for_it(data_root, dataset, liste
         for path in (pair.first, pair.second)
     ]
     flow = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM).calc(*frames, None)
-    scores = score_flow(flow, read_flow(pair.flow))
+    scores = score_flow(flow, pair.read_truth())
     for measure in ("epe", "over_3px"):
         assert scores[measure] == pytest.approx(float(recorded[measure]), rel=0.03, abs=0.01)

@@ -19,6 +19,10 @@ def touch(root, names):
         ("kitti2015", 2),
         ("middlebury", 4),
         ("chairs", 3),
+        ("middlebury2014", 8),
+        ("eth3d", 8),
+        ("piv", 4),
+        ("footage", 30),
     ],
 )
 def test_the_real_samples_are_all_found(data_root, dataset, count):
@@ -45,6 +49,27 @@ def test_kitti_never_mixes_colour_with_grey_and_falls_back_to_visible_truth(tmp_
     (pair,) = find_pairs("kitti2012", tmp_path).pairs
     assert pair.first.parent.name == pair.second.parent.name == "image_0"
     assert pair.flow == pair.visible_flow == tmp_path / "training/flow_noc/000003_10.png"
+
+
+def test_flying_things_pairs_each_flow_with_the_frame_that_it_points_to(tmp_path):
+    touch(tmp_path / "frames_cleanpass_webp/TRAIN/B/0003/right", "0006.webp 0007.webp")
+    for direction in ("Future", "Past"):
+        files = " ".join(f"OpticalFlowInto{direction}_000{n}_R.pfm" for n in (6, 7))
+        touch(tmp_path / f"optical_flow/TRAIN/B/0003/into_{direction.lower()}/right", files)
+    pairs, skipped = find_pairs("things-clean", tmp_path)
+    assert [(pair.first.stem, pair.second.stem, pair.flow.stem) for pair in pairs] == [
+        ("0006", "0007", "OpticalFlowIntoFuture_0006_R"),
+        ("0007", "0006", "OpticalFlowIntoPast_0007_R"),
+    ]
+    assert not skipped
+
+
+def test_hd1k_never_pairs_frames_of_two_scenes(tmp_path):
+    files = "000000_0010.png 000000_0011.png 000001_0012.png 000001_0013.png"
+    for folder in ("hd1k_input/image_2", "hd1k_flow_gt/flow_occ"):
+        touch(tmp_path / folder, files)
+    pairs, skipped = find_pairs("hd1k", tmp_path)
+    assert [pair.second.stem for pair in pairs] == ["000000_0011", "000001_0013"] and not skipped
 
 
 def test_own_pairs_take_their_sequence_from_their_folder(tmp_path):
