@@ -7,6 +7,7 @@ from typing import Any
 
 import keras
 
+from flowinpaint_tf.layers.convolution import adopt_convolutions
 from flowinpaint_tf.models.paper import build_model
 from flowinpaint_tf.models.precision import choose_precision
 from flowinpaint_tf.models.pyramid import SCHEDULES, build_pyramid_model
@@ -73,7 +74,7 @@ def _load_file(path: Path) -> keras.Model:
     if path.suffix != ".keras" or not zipfile.is_zipfile(path):
         raise ValueError(f"{expected}, received {path}, which is another kind or is cut short")
     try:
-        return keras.saving.load_model(path, compile=False)
+        return adopt_convolutions(keras.saving.load_model(path, compile=False))
     except (KeyError, OSError, TypeError, ValueError, zipfile.BadZipFile) as error:
         reason = str(error).partition("\n")[0]
         raise ValueError(

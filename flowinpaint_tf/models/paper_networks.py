@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import keras
 
+from flowinpaint_tf.layers.convolution import Conv2D
 from flowinpaint_tf.layers.frames import FrameNormalization
 
 WIDTH = 64
@@ -18,9 +19,9 @@ def feature_network(policy: str | None) -> keras.Model:
     frame = frame_input("frame")
     normalized = FrameNormalization(dtype=policy)(frame)
     fine = _convolutions(normalized, (1, 2, 4), "tanh", policy)
-    halved = keras.layers.Conv2D(WIDTH, 3, 2, "same", activation="tanh", dtype=policy)(fine)
+    halved = Conv2D(WIDTH, 3, 2, "same", activation="tanh", dtype=policy)(fine)
     context = _convolutions(halved, (4,), "tanh", policy)
-    coarse = keras.layers.Conv2D(WIDTH, 1, activation="tanh", dtype=policy)(context)
+    coarse = Conv2D(WIDTH, 1, activation="tanh", dtype=policy)(context)
     return keras.Model(frame, [fine, coarse], name="features")
 
 
@@ -43,7 +44,7 @@ def _convolutions(
     values: keras.KerasTensor, dilations: Sequence[int], activation: str, policy: str | None
 ) -> keras.KerasTensor:
     for dilation in dilations:
-        values = keras.layers.Conv2D(
+        values = Conv2D(
             WIDTH,
             3,
             padding="same",
@@ -58,7 +59,7 @@ def _convolutions(
 def _sigmoid_head(
     hidden: keras.KerasTensor, channels: int, bias: float, policy: str | None
 ) -> keras.KerasTensor:
-    logits = keras.layers.Conv2D(
+    logits = Conv2D(
         channels,
         1,
         kernel_initializer=keras.initializers.RandomNormal(stddev=0.02),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import keras
 
+from flowinpaint_tf.layers.convolution import Conv2D
 from flowinpaint_tf.layers.frames import FrameNormalization
 from flowinpaint_tf.layers.pyramid import Enlarge, FixedLength
 from flowinpaint_tf.layers.rivals import RivalChoice
@@ -139,7 +140,7 @@ class PyramidNetworks:
         return keras.Input((None, None, channels), dtype=policy.compute_dtype)
 
     def _conv(self, values: Any, width: int, dilation: int = 1, size: int = 3) -> Any:
-        return keras.layers.Conv2D(
+        return Conv2D(
             width,
             size,
             padding="same",
@@ -153,11 +154,11 @@ class PyramidNetworks:
         return self._conv(keras.layers.Concatenate(dtype=self.policy)(parts), width, size=1)
 
     def _linear(self, values: Any, width: int, size: int = 1) -> Any:
-        return keras.layers.Conv2D(width, size, padding="same", dtype=self.policy)(values)
+        return Conv2D(width, size, padding="same", dtype=self.policy)(values)
 
     def _head(self, hidden: Any, channels: int, name: str | None = None) -> Any:
         options = {"kernel_initializer": "zeros", "dtype": self.policy, "name": name}
-        return keras.layers.Conv2D(channels, 1, **options)(hidden)
+        return Conv2D(channels, 1, **options)(hidden)
 
     def _term(self, hidden: Any, term: str) -> Any:
         return SolverTerm(term)(self._head(hidden, 2 if term == "weights" else 1, f"{term}_head"))
