@@ -61,8 +61,8 @@ def find_pairs(dataset: str, root: StrPath, *, split: str = "training") -> Listi
     """Lists the usable pairs under `root`, and those that a partial copy leaves unusable.
 
     Args:
-        dataset: One of `DATASET_NAMES`. `sintel` and `things` are both of their passes; `folder` is a
-            user's own pairs.
+        dataset: One of `DATASET_NAMES`. `sintel` and `things` are both of their passes; `folder`
+            is a user's own pairs.
         root: The unpacked data set.
         split: `training` for pairs with truth, or `test` for Sintel's and KITTI's pairs without.
 
