@@ -4,9 +4,17 @@ import importlib
 from types import ModuleType
 
 from .pipeline import from_examples, load
+from .pool_source import ValidationScenes, scene_pool, validation_scenes
 from .synthetic_source import synthetic
 
-__all__ = ["from_examples", "load", "synthetic"]
+__all__ = [
+    "ValidationScenes",
+    "from_examples",
+    "load",
+    "scene_pool",
+    "synthetic",
+    "validation_scenes",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

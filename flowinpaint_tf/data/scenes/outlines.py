@@ -176,10 +176,14 @@ _KINDS: dict[str, Callable[[Random, _Sketch], None]] = {
 KINDS = tuple(_KINDS)
 
 
-def make_outline(rng: Random, kind: str) -> Outline:
+def draw_outline(rng: Random, kind: str) -> Image.Image:
     sketch = _Sketch()
     _KINDS[kind](rng, sketch)
-    picture = sketch.canvas.reduce(2).filter(ImageFilter.GaussianBlur(0.9))
+    return sketch.canvas.reduce(2).filter(ImageFilter.GaussianBlur(0.9))
+
+
+def make_outline(rng: Random, kind: str) -> Outline:
+    picture = draw_outline(rng, kind)
     return Outline(Pyramid(picture), _hull(picture))
 
 
