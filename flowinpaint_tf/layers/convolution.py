@@ -4,6 +4,8 @@ import keras
 import tensorflow as tf
 
 from flowinpaint_tf.layers.base import register
+from flowinpaint_tf.layers.frames import FrameNormalization
+from flowinpaint_tf.ops.cpu import onednn_is_slow
 
 # tf_ops/rewrite/ knows a graph by this scope, even if it has none of the custom ops.
 _SCOPE = "flowinpaint_conv"
@@ -26,6 +28,15 @@ class Conv2D(keras.layers.Conv2D):
             outputs = tf.nn.bias_add(self.convolution_op(inputs, self.kernel), self.bias)
             return self.activation(outputs)
 
+    def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
+        plain = (self.data_format, self.groups, self.dilation_rate) == ("channels_last", 1, (1, 1))
+        if not (plain and tf.executing_eagerly() and onednn_is_slow()):
+            return super().convolution_op(inputs, kernel)
+        # No graph pass sees this call, but oneDNN's 3D convolution has its full speed.
+        inputs, kernel = tf.expand_dims(inputs, 1), tf.expand_dims(kernel, 0)
+        strides = [1, 1, *self.strides, 1]
+        return tf.squeeze(tf.nn.conv3d(inputs, kernel, strides, self.padding.upper()), 1)
+
 
 def adopt_convolutions(model: keras.Model) -> keras.Model:
     """Turns Keras's convolutions, as release 0.1 stored them, into `Conv2D`, in place."""
@@ -34,4 +45,6 @@ def adopt_convolutions(model: keras.Model) -> keras.Model:
             adopt_convolutions(layer)
         elif type(layer) is keras.layers.Conv2D:
             layer.__class__ = Conv2D
+        elif isinstance(layer, FrameNormalization):
+            layer.before_keras_convolutions = False
     return model

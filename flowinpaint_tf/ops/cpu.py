@@ -1,5 +1,6 @@
 """What the CPU kernels use on this machine. The variable FLOWINPAINT_ISA caps it."""
 
+from functools import cache
 from typing import Any
 
 import tensorflow as tf
@@ -19,7 +20,25 @@ def instruction_sets() -> list[str]:
 
 def has_reduced_precision() -> bool:
     """Returns whether the set in use has both int8 dot products and bfloat16."""
-    return bool(_query().int8_and_bfloat16)
+    return {"int8", "bfloat16"} <= abilities()
+
+
+def abilities() -> set[str]:
+    """Returns those of these that hold now.
+
+    - "int8": the search has an integer kernel, which is faster than float32.
+    - "bfloat16": TensorFlow's convolutions are faster in bfloat16.
+    - "onednn": TensorFlow runs its ops with oneDNN.
+    - "slow_onednn": oneDNN has only reference code for the convolution of a single image.
+    - "rewrite": in a graph, our kernels run our models' convolutions and average pools.
+    """
+    return {name.decode() for name in _query().abilities.numpy()}
+
+
+@cache
+def onednn_is_slow() -> bool:
+    """TensorFlow decides on import whether it uses oneDNN, so the answer never changes."""
+    return "slow_onednn" in abilities()
 
 
 def _query() -> Any:

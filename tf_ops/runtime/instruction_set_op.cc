@@ -1,3 +1,4 @@
+#include "tf_ops/rewrite/policy.h"
 #include "tf_ops/runtime/tensorflow_host.h"
 
 namespace flowinpaint {
@@ -6,12 +7,12 @@ namespace {
 REGISTER_OP("FlowinpaintInstructionSets")
     .Output("current: string")
     .Output("available: string")
-    .Output("int8_and_bfloat16: bool")
+    .Output("abilities: string")
     .SetIsStateful()
     .SetShapeFn([](InferenceContext* context) {
       SetOutputShape(context, 0, {});
       SetOutputShape(context, 1, {-1});
-      SetOutputShape(context, 2, {});
+      SetOutputShape(context, 2, {-1});
       return absl::OkStatus();
     });
 
@@ -24,6 +25,19 @@ bool HasBfloat16() {
 #endif
 }
 
+// flowinpaint_tf/ops/cpu.py says what each means.
+std::vector<const char*> Abilities(Isa isa) {
+  std::vector<const char*> names;
+  if (isa == Isa::kAvx512 && HasVnni()) names.push_back("int8");
+  if (isa == Isa::kAvx512 && HasBfloat16() && tensorflow::IsMklEnabled() && OneDnnHasAvx512()) {
+    names.push_back("bfloat16");
+  }
+  if (tensorflow::IsMklEnabled()) names.push_back("onednn");
+  if (OneDnnIsSlow()) names.push_back("slow_onednn");
+  if (RewritesGraphs()) names.push_back("rewrite");
+  return names;
+}
+
 class InstructionSetsOp : public StatusOp {
  public:
   using StatusOp::StatusOp;
@@ -33,14 +47,15 @@ class InstructionSetsOp : public StatusOp {
     Isa isa;
     TF_RETURN_IF_ERROR(CurrentIsa(&isa));
     const int count = static_cast<int>(WidestIsa()) + 1;
-    tensorflow::tstring *current, *available;
-    bool* int8_and_bfloat16;
+    const std::vector<const char*> names = Abilities(isa);
+    tensorflow::tstring *current, *available, *abilities;
     TF_RETURN_IF_ERROR(AllocateOutput(context, 0, {}, &current));
     TF_RETURN_IF_ERROR(AllocateOutput(context, 1, {count}, &available));
-    TF_RETURN_IF_ERROR(AllocateOutput(context, 2, {}, &int8_and_bfloat16));
+    TF_RETURN_IF_ERROR(
+        AllocateOutput(context, 2, {static_cast<int64_t>(names.size())}, &abilities));
     *current = kIsaNames[static_cast<int>(isa)];
     std::copy_n(kIsaNames, count, available);
-    *int8_and_bfloat16 = isa == Isa::kAvx512 && HasVnni() && HasBfloat16();
+    std::copy(names.begin(), names.end(), abilities);
     return absl::OkStatus();
   }
 };
