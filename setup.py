@@ -81,10 +81,12 @@ try:
     setup(
         install_requires=[
             requirement(),
+            "imagecodecs",
             "keras>=3.16",
             "numpy",
             "pillow>=11",
             "rich",
+            "tifffile>=2025.1.10",
             "typer>=0.19",
         ],
         ext_modules=[Extension(".".join(LIBRARY.with_suffix("").parts), sources=[])],

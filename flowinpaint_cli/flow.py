@@ -23,6 +23,7 @@ def flow(
     model: options.Model = "default",
     quality: options.Quality = "balanced",
     scale: options.Scale = None,
+    value_range: options.Range = None,
     backward: Annotated[
         Path | None, typer.Option(help="Also save the flow from SECOND to FIRST.")
     ] = None,
@@ -65,6 +66,7 @@ def flow(
         model=model,
         quality=quality,
         scale=scale,
+        value_range=value_range,
         bidirectional=bool(backward or occlusion),
     )
     outputs.create_folders()
@@ -77,6 +79,6 @@ def flow(
         colors = flow_picture(result.flow, max_flow=max_flow, legend=legend, arrows=arrows)
         write_picture(preview, colors)
     if stages:
-        for name, stage in stage_pictures(*frames, result, max_flow).items():
+        for name, stage in stage_pictures(*frames, result, max_flow, value_range).items():
             write_picture(stage_files[name], stage)
     say(f"{output}: {describe_flow(result.flow)}")

@@ -23,6 +23,7 @@ def inpaint(
     confidence: Annotated[
         Path | None, typer.Option(help="A grey picture: black ignores a vector, white keeps it.")
     ] = None,
+    value_range: options.Range = None,
     preview: options.Preview = None,
 ) -> None:
     """Fill in sparse flow, or clean another method's."""
@@ -35,7 +36,7 @@ def inpaint(
     from flowinpaint_tf.io.images import write_picture
     from flowinpaint_tf.visualization.pictures import flow_picture
 
-    dense = inpaint_flow(image, flow, second=second, confidence=confidence)
+    dense = inpaint_flow(image, flow, second=second, confidence=confidence, value_range=value_range)
     write_flow(output, dense)
     if preview:
         write_picture(preview, flow_picture(dense))

@@ -19,6 +19,12 @@ def _length(value: float | None) -> float | None:
     return value
 
 
+def _rising(value: tuple[float, float] | None) -> tuple[float, float] | None:
+    if value is not None and not 0 < value[1] - value[0] < math.inf:
+        raise typer.BadParameter(f"expected black below white, received {value[0]} {value[1]}")
+    return value
+
+
 Model = Annotated[
     str, typer.Option("--model", metavar="M", help="default, tv, tgv, or a .keras file.")
 ]
@@ -29,6 +35,15 @@ Scale = Annotated[
         callback=_fraction,
         help="Estimate at this fraction of the size; the flow has the full size. "
         "By default only frames over 3840x2160 are reduced.",
+    ),
+]
+Range = Annotated[
+    tuple[float, float] | None,
+    typer.Option(
+        "--range",
+        metavar="BLACK WHITE",
+        callback=_rising,
+        help="The frames' values of black and white. By default they are fitted, but for 8 bits.",
     ),
 ]
 FlowOutput = Annotated[

@@ -57,6 +57,8 @@ def quiet_libraries() -> Iterator[None]:
         if os.environ.get("TF_CPP_MIN_LOG_LEVEL") != "0":
             logging.disable(logging.WARNING)
             stack.callback(logging.disable, logging.NOTSET)
+            # It logs as errors what our own messages say.
+            logging.getLogger("tifffile").setLevel(logging.CRITICAL)
             stack.enter_context(_without_native_stderr())
         yield
 

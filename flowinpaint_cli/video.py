@@ -14,7 +14,13 @@ from flowinpaint_cli.terminal import progress_bar, say
 
 @prompt_interrupt()
 def video(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A video or a folder of frames.")],
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="INPUT",
+            help="A video, a stack or a folder of frames; or frames, as in cam1_*.png or %04d.png.",
+        ),
+    ],
     output: Annotated[
         Path,
         typer.Option(
@@ -35,6 +41,7 @@ def video(
     model: options.Model = "default",
     quality: options.Quality = "balanced",
     scale: options.Scale = None,
+    value_range: options.Range = None,
     max_flow: options.MaxFlow = None,
     legend: options.Legend = True,
     arrows: options.Arrows = False,
@@ -48,13 +55,16 @@ def video(
     if names_file and preview:
         raise ValueError(f"{output}: with --preview, expected a folder for the flow files")
     folder, movie = (None, output) if names_file else (output, preview)
-    outputs = Outputs(source, model)
+    outputs = Outputs(*inputs, model)
     outputs.folder(folder)
     outputs.file(movie, VIDEO)
 
+    from flowinpaint_tf.io.frame_lists import order_frames
     from flowinpaint_tf.video.saving import ColorVideo, save_video_flow
     from flowinpaint_tf.video.stream import FramePairs
 
+    # Several inputs are a glob that the shell has expanded, in the order of text.
+    source = order_frames(inputs, "INPUT") if inputs[1:] else inputs[0]
     pairs = FramePairs(source, start, stop, step)
     with progress_bar() as bar:
         task = bar.add_task("Loading", total=pairs.expected)
@@ -66,6 +76,7 @@ def video(
             model=model,
             quality=quality,
             scale=scale,
+            value_range=value_range,
             progress=lambda phase, done, total: bar.update(
                 task, description=phase, completed=done, total=total
             ),

@@ -14,6 +14,7 @@ def write_clip(path, frames, *, codec="png", pixels="rgb24", matrix=None, option
             stream.set_display_matrix([a, b, 0, c, d, 0, 0, 0, 1 << 30])
         for frame in frames:
             layout = "rgb24" if frame.dtype == "uint8" else "rgb48le"
+            layout = pixels if frame.ndim == 2 else layout
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, layout)))
         container.mux(stream.encode())
     return path
@@ -30,3 +31,14 @@ def damage_frame(path, index):
     data = bytearray(path.read_bytes())
     data[offset + size // 2 : offset + size] = b"\xff" * (size - size // 2)
     path.write_bytes(data)
+
+
+def cut_at_second_key_frame(whole, path):
+    """Copies packets without encoding them again, as trimming tools do."""
+    with av.open(str(whole)) as source, av.open(str(path), "w") as container:
+        stream = container.add_stream_from_template(source.streams.video[0])
+        packets = [packet for packet in source.demux() if packet.size]
+        for packet in packets[[n for n, one in enumerate(packets) if one.is_keyframe][1] :]:
+            packet.stream = stream
+            container.mux(packet)
+    return path

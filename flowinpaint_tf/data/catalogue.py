@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from flowinpaint_tf.io.folders import list_folders
-from flowinpaint_tf.io.frames import check_same_size, describe_size, load_frame, white_levels
+from flowinpaint_tf.io.frames import Stretch, check_same_size, describe_size, load_frame
 from flowinpaint_tf.io.layouts import DATASET_NAMES, Listing, Pair, find_pairs
 from flowinpaint_tf.io.splits import group_by_drive, official_validation
 
@@ -90,5 +90,7 @@ def read_pair(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             f"{pair.flow}: expected the size of its frames, {describe_size(frames[0].size)}, "
             f"received {describe_size(flow.shape)}"
         )
-    first, second = (f.rgb(white) for f, white in zip(frames, white_levels(frames), strict=True))
+    if frames[0].known is not None:
+        flow[~frames[0].known] = np.nan
+    first, second = Stretch().rgb(*frames)
     return first, second, flow

@@ -18,7 +18,13 @@ from flowinpaint_tf.inference.estimator import Estimator, FlowResult
 from flowinpaint_tf.inference.graphs import ModelSource
 from flowinpaint_tf.io.atomic import StrPath
 from flowinpaint_tf.io.flow_files import read_flow
-from flowinpaint_tf.io.frames import Frame, check_same_size, describe_size, load_frame
+from flowinpaint_tf.io.frames import (
+    Frame,
+    check_not_blank,
+    check_same_size,
+    describe_size,
+    load_frame,
+)
 from flowinpaint_tf.io.images import write_picture
 from flowinpaint_tf.io.layouts import Pair, Skipped, find_pairs
 from flowinpaint_tf.io.splits import CHAIRS_SPLIT, official_validation
@@ -119,6 +125,7 @@ def read_example(pair: Pair) -> Example:
     assert pair.flow is not None
     first, second = load_frame(pair.first, "first"), load_frame(pair.second, "second")
     check_same_size(first, second)
+    check_not_blank(first, second)
 
     def checked(values: np.ndarray, path: Path) -> np.ndarray:
         if values.shape[:2] != first.size:

@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 from PIL import Image
 
-from flowinpaint_tf.io.frames import describe_size, resize_channel
+from flowinpaint_tf.io.frames import describe_size
+from flowinpaint_tf.io.resampling import resize_channel
 
 FULL_SIZE_PIXELS = 3840 * 2160
 
@@ -40,8 +41,10 @@ def enlarge(name: str, values: np.ndarray, size: Size) -> np.ndarray:
     height, width, channels = values.shape
     if (height, width) == size:
         return values
-    if name in ("flow", "matches"):
+    if name in ("flow", "backward", "matches"):
         values = values * np.array([size[1] / width, size[0] / height], np.float32)
+    if name == "uncertainty":
+        values = values * np.float32((size[1] / width + size[0] / height) / 2)
     # Neighbouring matches are unrelated: a blend of a good one and an outlier is neither.
     resize = _repeat_pixels if name in ("matches", "confidence") else resize_channel
     enlarged = np.empty((*size, channels), np.float32)

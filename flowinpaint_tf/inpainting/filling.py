@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+from flowinpaint_tf.inference.callers import check_can_run
 from flowinpaint_tf.inference.graphs import FRAME, building, resolve_model, trace
 from flowinpaint_tf.inpainting.scoring import local_mean, score_vectors
+from flowinpaint_tf.io.arrays import as_numbers
 from flowinpaint_tf.io.flow_files import as_flow, read_flow
 from flowinpaint_tf.io.frames import (
     Frame,
     FrameSource,
-    as_numbers,
+    Stretch,
     check_same_size,
     describe_size,
     load_frame,
     read_image,
-    white_levels,
 )
 from flowinpaint_tf.layers import TVInpainting
 
@@ -39,7 +40,12 @@ _BAND_PIXELS, _BAND_MARGIN = 2**20, 32
 
 
 def inpaint_flow(
-    first: FrameSource, flow: Any, *, second: FrameSource = None, confidence: Any = None
+    first: FrameSource,
+    flow: Any,
+    *,
+    second: FrameSource = None,
+    confidence: Any = None,
+    value_range: tuple[float, float] | None = None,
 ) -> np.ndarray:
     """Fills in flow where it is unknown, letting it break only at the edges of `first`.
 
@@ -50,7 +56,8 @@ def inpaint_flow(
             matches the two frames, and poor ones are replaced: this cleans another method's flow.
         confidence: `[H, W]` from 0 to 1, or the path of a grey picture. 0 ignores a vector and 1,
             the default, keeps it; in between its neighbours can overrule it. With `second`, it
-            multiplies the score.
+            multiplies the score. NaN and masked entries count as 0.
+        value_range: The frames' values of black and white, as for `estimate_flow`.
 
     Returns:
         Float32 `[H, W, 2]`, finite everywhere.
@@ -60,6 +67,7 @@ def inpaint_flow(
         >>> sparse[rows, columns] = tracked_vectors
         >>> dense = fi.inpaint_flow("frame1.png", sparse)
     """
+    check_can_run()
     frames = [load_frame(first, "first")]
     if second is not None:
         frames.append(load_frame(second, "second"))
@@ -69,7 +77,7 @@ def inpaint_flow(
     trust = np.where(np.isnan(flow[..., 0]), 0, _read_confidence(confidence, frames[0]))
     if not trust.any():
         raise ValueError("flow: expected a known vector with a confidence above 0, received none")
-    images = [frame.rgb(white) for frame, white in zip(frames, white_levels(frames), strict=True)]
+    images = Stretch(value_range).rgb(*frames)
     with building:
         diffusion, solver = _graphs()
     certain = second is None and np.isin(trust, (0, 1)).all()
@@ -128,6 +136,7 @@ def _read_confidence(source: Any, frame: Frame) -> np.ndarray:
     if values.ndim != 2:
         raise ValueError(f"confidence: expected shape [height, width], received {values.shape}")
     _check_size(values, "confidence", frame)
+    values[np.isnan(values)] = 0
     if not 0 <= values.min() <= values.max() <= 1:
         raise ValueError(
             f"confidence: expected values from 0 to 1, received {values.min()} to {values.max()}"

@@ -21,10 +21,11 @@ def atomic_file(path: StrPath) -> Iterator[Path]:
         raise FileExistsError(f"{path}: expected a file to replace, found a folder or a device")
     draft = _hidden_sibling(target, Path(path).suffix)
     try:
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        os.replace(draft, target)
+        with failures_named(path, draft):
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -41,9 +42,10 @@ def atomic_folder(path: StrPath) -> Iterator[Path]:
     if Path.cwd().is_relative_to(target):
         raise ValueError(f"{path}: cannot replace the working folder; name a folder inside it")
     draft, previous = _hidden_sibling(target), _hidden_sibling(target)
-    draft.mkdir()
     try:
-        yield draft
+        with failures_named(path, draft):
+            draft.mkdir()
+            yield draft
         # A rename cannot replace a folder that has contents, so the old one steps aside first.
         if target.exists():
             target.rename(previous)
@@ -53,6 +55,22 @@ def atomic_folder(path: StrPath) -> Iterator[Path]:
             previous.rename(target)
         shutil.rmtree(draft, ignore_errors=True)
         shutil.rmtree(previous, ignore_errors=True)
+
+
+@contextmanager
+def failures_named(path: StrPath, draft: Path | None = None) -> Iterator[None]:
+    """Names `path` in an error of writing, which has no name, or else that of the hidden draft."""
+    try:
+        yield
+    except OSError as error:
+        name = str(error.filename or "")
+        if draft is not None and draft.name in name:
+            name = os.fspath(path) + name.partition(draft.name)[2]
+        elif name or (error.errno is None and type(error) is not OSError):
+            raise  # It is about another file.
+        if error.errno is None:
+            raise OSError(f"{path}: could not be written ({error})") from error
+        raise OSError(error.errno, error.strerror, name or os.fspath(path)) from error
 
 
 def _target(path: StrPath) -> Path:

@@ -4,20 +4,22 @@ import re
 import struct
 from collections.abc import Callable
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowinpaint_tf.io.arrays import as_numbers
 from flowinpaint_tf.io.atomic import StrPath, atomic_file
-from flowinpaint_tf.io.frames import as_numbers, describe_size
+from flowinpaint_tf.io.frames import describe_size
 from flowinpaint_tf.io.images import (
     check_file,
     check_size,
     decode_png16,
+    first_bytes,
     has_deep_colour,
     open_image,
 )
+from flowinpaint_tf.io.stacks import NPY_MAGIC, map_npy
 
 # Middlebury writes 1e10 for unknown flow, and takes anything over 1e9 as unknown.
 _FLO_UNKNOWN, _FLO_LIMIT = 1e10, 1e9
@@ -34,7 +36,7 @@ def read_flow(path: StrPath) -> np.ndarray:
     The file's first bytes decide the format: .flo, KITTI PNG, PFM or .npy.
     """
     check_file(path)
-    start = _first_bytes(path, 8)
+    start = first_bytes(path, 8)
     for candidate in _FORMATS.values():
         if start.startswith(candidate.magic):
             return as_flow(candidate.read(path), str(path))
@@ -110,11 +112,6 @@ def describe_flow(flow: np.ndarray) -> str:
     return ", ".join(parts)
 
 
-def _first_bytes(path: StrPath, count: int) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(count)
-
-
 def _read_floats(path: StrPath, offset: int, shape: tuple[int, int, int], dtype: str) -> np.ndarray:
     height, width, channels = shape
     check_size(width, height, path)
@@ -129,7 +126,7 @@ def _read_floats(path: StrPath, offset: int, shape: tuple[int, int, int], dtype:
 
 
 def _read_flo(path: StrPath) -> np.ndarray:
-    header = _first_bytes(path, 12)
+    header = first_bytes(path, 12)
     if len(header) < 12:
         raise ValueError(f"{path}: the file is truncated inside its header")
     width, height = struct.unpack("<4xii", header)
@@ -182,7 +179,7 @@ def _write_kitti(path: Path, flow: np.ndarray) -> None:
 
 
 def _read_pfm(path: StrPath) -> np.ndarray:
-    if _first_bytes(path, 2) == b"Pf":
+    if first_bytes(path, 2) == b"Pf":
         raise ValueError(
             f"{path}: expected a PFM with three channels, found one, as in a disparity or depth map"
         )
@@ -190,7 +187,7 @@ def _read_pfm(path: StrPath) -> np.ndarray:
 
 
 def _read_pfm_samples(path: StrPath) -> np.ndarray:
-    start = _first_bytes(path, 512)
+    start = first_bytes(path, 512)
     header = _PFM_HEADER.match(start)
     if header is None or float(header[4]) == 0:
         raise ValueError(f"{path}: the PFM header is truncated or damaged: {start[:24]!r}")
@@ -214,14 +211,7 @@ def _write_pfm(path: Path, flow: np.ndarray) -> None:
 
 
 def _read_npy(path: StrPath) -> np.ndarray:
-    try:
-        # Mapping checks the header's shape against the file's length without allocating.
-        with np.errstate(over="ignore"):
-            array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError, OverflowError, SyntaxError, TokenError) as error:
-        raise ValueError(
-            f"{path}: the .npy file is truncated, damaged or not numeric ({error})"
-        ) from None
+    array = map_npy(path)
     if array.dtype.kind not in "if":
         raise ValueError(f"{path}: expected flow as floats, found {array.dtype}")
     return array
@@ -242,6 +232,6 @@ _FORMATS = {
     ".flo": _Format((b"PIEH",), _read_flo, _write_flo),
     ".png": _Format((b"\x89PNG",), _read_kitti, _write_kitti),
     ".pfm": _Format((b"PF", b"Pf"), _read_pfm, _write_pfm),
-    ".npy": _Format((b"\x93NUMPY",), _read_npy, _write_npy),
+    ".npy": _Format((NPY_MAGIC,), _read_npy, _write_npy),
 }
 FLOW_EXTENSIONS = tuple(_FORMATS)

@@ -1,6 +1,7 @@
 """Whatever a caller has for a frame, turned into float32 RGB from 0 to 255."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,28 +10,50 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from flowinpaint_tf.io.arrays import check_not_symbolic, split_mask
 from flowinpaint_tf.io.atomic import StrPath
-from flowinpaint_tf.io.images import check_size, decode_file, decode_pillow
+from flowinpaint_tf.io.images import check_size
+from flowinpaint_tf.io.levels import (
+    BYTE_LEVELS,
+    Levels,
+    Probe,
+    check_value_range,
+    find_specks,
+    fit_levels,
+    probe,
+    stored_levels,
+)
+from flowinpaint_tf.io.resampling import extend_picture, resize_channel
+from flowinpaint_tf.io.stacks import decode_pillow, open_stack
 
 # A path, a Pillow image, or anything that NumPy can convert, such as a tensor.
 FrameSource = Any
 
-_INTEGER_WHITES = (255, 1023, 4095, 16383, 65535)
-# Bicubic and Lanczos resizing leave floats a little outside their range.
-_OVERSHOOT = 0.25
-
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Samples `[H, W, 1 or 3]` as they came, since their range depends on the other frame too."""
+    """Samples `[H, W, 1 or 3]` as they came, since their range depends on the other frame too.
+
+    Attributes:
+        known: bool `[H, W]`, false where a pixel has no value; `None` if all have one.
+        time: Seconds since a video's first frame, if it has time stamps.
+        full_scale: The stored value that a sample of 1 stands for, where a decoder has divided.
+    """
 
     samples: np.ndarray
     name: str
+    known: np.ndarray | None = None
+    time: float | None = None
+    full_scale: int = 1
 
     @property
     def size(self) -> tuple[int, int]:
         """Height and width."""
         return self.samples.shape[0], self.samples.shape[1]
+
+    @property
+    def is_blank(self) -> bool:
+        return self.known is not None and not self.known.any()
 
     @cached_property
     def kind(self) -> str:
@@ -40,79 +63,132 @@ class Frame:
         return "float" if self.samples.dtype.kind == "f" else "integer"
 
     @cached_property
-    def least_white(self) -> int:
-        """The smallest of the usual ranges that holds this frame."""
-        if self.kind == "byte":
-            return 255
-        low, high = self.samples.min(), self.samples.max()
-        if not (np.isfinite(low) and np.isfinite(high)):
-            raise ValueError(f"{self.name}: expected finite values, received NaN or infinity")
-        if self.kind == "float":
-            white = 1 if high <= 1 + _OVERSHOOT else 255
-            if low < -_OVERSHOOT * white or high > (1 + _OVERSHOOT) * white:
-                raise ValueError(
-                    f"{self.name}: expected floats from 0 to 1 or from 0 to 255, "
-                    f"received values from {low:.4g} to {high:.4g}"
-                )
-            return white
-        if low < 0 or high > 65535:
-            raise ValueError(
-                f"{self.name}: expected integers from 0 to 65535, "
-                f"received values from {low} to {high}"
-            )
-        # Widening 8 bits to 16 multiplies by 257, which identifies even a dark picture.
-        if 255 < high <= 16383 and not (self.samples % 257).any():
-            return 65535
-        return next(white for white in _INTEGER_WHITES if high <= white)
+    def probe(self) -> Probe:
+        return probe(self.samples, self.known)
 
-    def rgb(self, white: int, size: tuple[int, int] | None = None) -> np.ndarray:
-        """Returns float32 `[H, W, 3]` from 0 to 255, resized to `size` if one is given."""
+    @property
+    def least_white(self) -> None:
+        return None
+
+    def rgb(
+        self,
+        levels: Levels | float | None = None,
+        size: tuple[int, int] | None = None,
+        *,
+        despeckle: bool = False,
+    ) -> np.ndarray:
+        """Returns finite float32 `[H, W, 3]` from 0 to 255, resized to `size` if one is given.
+
+        Without `levels`, the frame is judged alone, and keeps its brightness if it has one.
+        `despeckle` fills in hot and dead pixels as it does unknown ones.
+        """
+        if levels is None:
+            byte = self.kind == "byte"
+            levels = BYTE_LEVELS if byte else stored_levels(self.probe, self.kind == "integer")
+        elif not isinstance(levels, Levels):
+            levels = Levels(0, levels)
         height, width = size or self.size
         rgb = np.empty((height, width, 3), np.float32)
         # One channel at a time, so that a large photo is never held whole as floats.
         for index in range(self.samples.shape[2]):
-            channel = self.samples[..., index].astype(np.float32)
-            if white == 1:
-                channel *= 255
-            elif white != 255:
-                channel /= white / 255
+            channel = _stretch(self.samples[..., index], levels)
+            known = self.known
+            if despeckle and (specks := find_specks(self.samples[..., index], levels)).any():
+                known = ~specks if known is None else known & ~specks
+            if known is not None:
+                channel = extend_picture(channel, known)
             rgb[..., index] = resize_channel(channel, (height, width))
         if self.samples.shape[2] == 1:
             rgb[..., 1:] = rgb[..., :1]
         return np.clip(rgb, 0, 255, out=rgb)
 
 
-def read_image(path: StrPath) -> np.ndarray:
-    """Reads a picture as upright RGB, float32 `[H, W, 3]` from 0 to 255.
+class Stretch:
+    """Chooses the levels of frames that are compared. If `steady`, later frames keep them."""
 
-    PNG, JPEG, TIFF, WebP, BMP and PPM/PGM are recognised by their contents. Alpha is dropped.
-    16-bit samples keep their precision, and 10, 12 or 14 bits stored in 16 fill the whole range.
+    def __init__(self, value_range: Any = None, *, steady: bool = False) -> None:
+        self._given = check_value_range(value_range)
+        self._steady = steady
+        self._previous: dict[str, Levels] = {}
+
+    def levels(self, *frames: Frame) -> list[Levels]:
+        if given := self._given:
+            return [Levels(*(level / frame.full_scale for level in given)) for frame in frames]
+        fitted = {"byte": BYTE_LEVELS}
+        for kind in {frame.kind for frame in frames} - {"byte"}:
+            probes = [frame.probe for frame in frames if frame.kind == kind]
+            fitted[kind] = fit_levels(probes, kind == "integer", self._previous.get(kind))
+        if self._steady:
+            self._previous |= fitted
+        return [fitted[frame.kind] for frame in frames]
+
+    def apply(
+        self, frame: Frame, levels: Levels, size: tuple[int, int] | None = None
+    ) -> np.ndarray:
+        return frame.rgb(levels, size, despeckle=self._given is None and frame.kind != "byte")
+
+    def rgb(self, *frames: Frame) -> list[np.ndarray]:
+        return list(map(self.apply, frames, self.levels(*frames)))
+
+
+def read_image(path: StrPath, *, value_range: tuple[float, float] | None = None) -> np.ndarray:
+    """Reads a picture as upright RGB, float32 `[H, W, 3]` from 0 to 255, and NaN where unknown.
+
+    The contents decide the format. Alpha is dropped. 16-bit samples keep their precision, and 10,
+    12 or 14 bits stored in 16 fill the whole range. Values in no usual range are stretched, each
+    file on its own, unless `value_range` gives black and white.
     """
+    check_not_symbolic(path, "path")
     frame = load_frame(os.fspath(path), "path")
-    return frame.rgb(frame.least_white)
+    rgb = frame.rgb(check_value_range(value_range))
+    if frame.known is not None:
+        rgb[~frame.known] = np.nan
+    return rgb
 
 
-def load_frame(source: FrameSource, argument: str) -> Frame:
-    """Decodes and checks a frame. Errors name its file, or else `argument`."""
+def load_frame(source: FrameSource, argument: str, *, quiet: bool = False) -> Frame:
+    """Decodes and checks a frame. Errors name its file, or else `argument`.
+
+    Of a file with several frames it takes the first, with a warning unless it is `quiet`.
+    """
     if isinstance(source, Frame):
         return source
-    if isinstance(source, str | os.PathLike):
-        name, samples = os.fspath(source), decode_file(source)
-    elif isinstance(source, Image.Image):
+    if (path := as_path(source, argument)) is not None:
+        with open_stack(path) as stack:
+            if stack.count > 1 and not quiet:
+                warnings.warn(
+                    f"{path} has {stack.count} frames, and only the first is used. "
+                    "To use them all, give the file alone as a video.",
+                    stacklevel=2,
+                )
+            return make_frame(stack.read(0), path)
+    if isinstance(source, Image.Image):
         check_size(*source.size, argument)
-        name, samples = argument, decode_pillow(source)
-    else:
-        name, samples = argument, as_numbers(source, argument, "a path, an array or a PIL image")
+        source = decode_pillow(source)
+    return make_frame(source, argument)
+
+
+def as_path(source: Any, argument: str) -> str | None:
+    """Also takes bytes and string tensors, in which tf.data hands over names."""
+    check_not_symbolic(source, argument)
+    if getattr(getattr(source, "dtype", None), "name", None) == "string":
+        source = source.numpy()
+    if isinstance(source, np.ndarray) and source.ndim == 0:
+        source = source.item()
+    if isinstance(source, bytes) and b"\0" in source:
+        raise TypeError(f"{argument}: received a file's contents; open them with PIL.Image.open")
+    return os.fsdecode(source) if isinstance(source, str | bytes | os.PathLike) else None
+
+
+def make_frame(source: Any, name: str, time: float | None = None) -> Frame:
+    samples, masked = split_mask(source, name, "a path, an array or a PIL image")
     if samples.dtype == bool:
         samples = samples.astype(np.uint8) * 255
-    return Frame(_colour_channels(samples, name), name)
-
-
-def white_levels(frames: Sequence[Frame]) -> list[int]:
-    """The value that stands for white in each frame, decided for frames of a kind together."""
-    return [
-        max(other.least_white for other in frames if other.kind == frame.kind) for frame in frames
-    ]
+    samples = _colour_channels(samples, name)
+    unknown: Any = np.False_ if masked is None else _colour_channels(masked, name).any(-1)
+    if samples.dtype.kind == "f":
+        unknown = unknown | np.isnan(samples).any(-1)
+    return Frame(samples, name, ~unknown if unknown.any() else None, time)
 
 
 def check_same_size(first: Frame, second: Frame) -> None:
@@ -123,32 +199,28 @@ def check_same_size(first: Frame, second: Frame) -> None:
         )
 
 
+def check_not_blank(*frames: Frame) -> None:
+    for frame in frames:
+        if frame.is_blank:
+            raise ValueError(f"{frame.name}: expected some known pixels, found all NaN or masked")
+
+
 def describe_size(shape: Sequence[int]) -> str:
     """Width by height, as people say it."""
     return f"{shape[1]}x{shape[0]}"
 
 
-def resize_channel(channel: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    """Bilinear resizing of float32 `[H, W]`, which averages over the area when it shrinks."""
-    if channel.shape == size:
-        return channel
-    return np.asarray(Image.fromarray(channel).resize(size[::-1], Image.Resampling.BILINEAR))
-
-
-def as_numbers(source: Any, argument: str, expected: str) -> np.ndarray:
-    """Converts to an array of real numbers, or says what came instead."""
-    try:
-        array = np.asarray(source)
-    except ValueError as error:
-        raise ValueError(f"{argument}: expected {expected} ({error})") from error
-    if array.dtype.name == "bfloat16":
-        return array.astype(np.float32)
-    if array.dtype.kind not in "buif":
-        raise TypeError(
-            f"{argument}: expected {expected}, received {type(source).__name__} "
-            f"with dtype {array.dtype}"
-        )
-    return array
+def _stretch(channel: np.ndarray, levels: Levels) -> np.ndarray:
+    # Wide types are shifted before they are narrowed, which keeps a small signal on a large offset.
+    values = channel.astype(np.result_type(channel.dtype, np.float32))
+    if channel.dtype != np.uint8 or levels != BYTE_LEVELS:
+        np.clip(values, *levels, out=values)
+        values -= levels.black
+        if levels.width <= 1:  # Each order is the one that gives widened bytes back exactly.
+            values *= 255 / levels.width
+        else:
+            values /= levels.width / 255
+    return values.astype(np.float32, copy=False)
 
 
 def _colour_channels(samples: np.ndarray, name: str) -> np.ndarray:

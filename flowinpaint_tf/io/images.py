@@ -1,8 +1,8 @@
-"""Picture files, decoded to upright samples at their stored precision."""
+"""The pictures that Pillow reads, decoded to upright samples at their stored precision."""
 
+import io
 import re
 import struct
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,14 +14,43 @@ from PIL import ExifTags, Image, ImageFile, TiffImagePlugin, UnidentifiedImageEr
 from flowinpaint_tf.io.atomic import StrPath, atomic_file
 
 MAX_PIXELS = 120_000_000
+# The common ones; `frame_extensions` has all.
 IMAGE_EXTENSIONS = frozenset(
     {".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".tif", ".tiff", ".webp", ".bmp"}
     | {".ppm", ".pgm", ".pnm"}
 )
-_FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "PPM")
+# Pillow knows these by name only, or draws them with Ghostscript, which runs a file as a program.
+_NOT_READ = ("BUFR", "EPS", "GRIB", "HDF5", "MPEG", "WMF")
 _DEEP_GREY_MODES = ("I", "I;16", "I;16L", "I;16B", "I;16N", "F")
-# What Pillow's parsers and decoders raise on damaged data.
-_DAMAGE = (OSError, SyntaxError, ValueError, EOFError, TypeError, OverflowError, struct.error)
+# What Pillow's parsers and decoders raise on data that is damaged or of a variant they lack.
+DECODING_ERRORS = (
+    OSError,
+    SyntaxError,
+    ValueError,
+    EOFError,
+    TypeError,
+    OverflowError,
+    IndexError,
+    RuntimeError,
+    struct.error,
+)
+
+
+def frame_extensions() -> frozenset[str]:
+    """Found anew each time, since importing a plug-in such as pillow-heif adds to them."""
+    formats = _pillow_formats()
+    known = {name for name, kind in Image.registered_extensions().items() if kind in formats}
+    return IMAGE_EXTENSIONS | known | {".npy", ".btf", ".tf8", ".lsm", ".stk"}
+
+
+def _pillow_formats() -> list[str]:
+    Image.init()
+    return [name for name in Image.ID if name not in _NOT_READ]
+
+
+def first_bytes(path: StrPath, count: int) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(count)
 
 
 def check_size(width: int, height: int, name: object) -> None:
@@ -48,44 +77,28 @@ def open_image(path: StrPath) -> Iterator[ImageFile.ImageFile]:
     check_file(path)
     with open(path, "rb") as file:
         try:
-            image = Image.open(file, formats=_FORMATS)
+            image = Image.open(file, formats=_pillow_formats())
         except UnidentifiedImageError:
             raise ValueError(
-                f"{path}: expected a PNG, JPEG, TIFF, WebP, BMP or PPM picture, "
-                "found another kind of file or a damaged header"
+                f"{path}: expected a picture, such as a PNG, JPEG, TIFF or .npy file, "
+                "found another kind of file or an incomplete header"
             ) from None
         except (Image.DecompressionBombError, Image.DecompressionBombWarning) as error:
             raise ValueError(
                 f"{path}: expected at most {MAX_PIXELS // 10**6} megapixels. {error}"
             ) from None
-        except _DAMAGE as error:
-            raise ValueError(f"{path}: the picture's header is damaged ({error})") from error
+        except DECODING_ERRORS as error:
+            raise ValueError(f"{path}: the picture's header cannot be read ({error})") from error
         check_size(*image.size, path)
         yield image
 
 
-def decode_file(path: StrPath) -> np.ndarray:
-    """Returns upright samples, `[H, W]` or `[H, W, channels]`, in the file's own number type."""
-    with open_image(path) as image:
-        try:
-            if not has_deep_colour(image):
-                return _samples(image)
-            if image.format == "PNG":
-                image.load()  # Pillow reports damage properly; libpng only logs it.
-                return _upright(decode_png16(path), image)
-            if image.format == "TIFF":
-                return _decode_deep_tiff(path, image)
-            return _decode_deep_ppm(path, image)
-        except _DAMAGE as error:
-            raise ValueError(f"{path}: the picture cannot be decoded ({error})") from error
-
-
-def decode_pillow(image: Any) -> np.ndarray:
-    """The same for a caller's Pillow image."""
-    from_file = isinstance(image, ImageFile.ImageFile) and image.filename and image.tell() == 0
-    if from_file and has_deep_colour(image):
-        return decode_file(image.filename)
-    return _samples(image)
+def decode_deep_colour(path: StrPath, image: ImageFile.ImageFile) -> np.ndarray:
+    """A PNG or PPM for which `has_deep_colour` holds."""
+    if image.format == "PPM":
+        return _decode_deep_ppm(path, image)
+    image.load()  # Pillow reports damage properly; libpng only logs it.
+    return _upright(decode_png16(path), image)
 
 
 def has_deep_colour(image: ImageFile.ImageFile) -> bool:
@@ -103,22 +116,28 @@ def has_deep_colour(image: ImageFile.ImageFile) -> bool:
 
 
 def decode_png16(path: StrPath) -> np.ndarray:
-    import tensorflow as tf
+    import imagecodecs
 
     try:
-        return tf.io.decode_png(Path(path).read_bytes(), dtype=tf.uint16).numpy()
-    except tf.errors.InvalidArgumentError:
+        return imagecodecs.png_decode(Path(path).read_bytes())
+    except (imagecodecs.PngError, ValueError):
         raise ValueError("its PNG data is truncated or damaged") from None
 
 
 def write_picture(path: StrPath, picture: np.ndarray) -> None:
     """Saves uint8 samples in the format that the extension names."""
+    # Writing to a file itself, Pillow does not notice that a full disk took only a part.
+    encoded = io.BytesIO()
+    encoded.name = str(path)
+    Image.fromarray(picture).save(encoded)
     with atomic_file(path) as draft:
-        Image.fromarray(picture).save(draft)
+        draft.write_bytes(encoded.getbuffer())
 
 
-def _samples(image: Image.Image) -> np.ndarray:
+def decode_with_pillow(image: Image.Image) -> np.ndarray:
     image.load()
+    if image.format == "FITS" and image.mode == "I;16":  # Its 16 bits are signed.
+        return np.asarray(image).view(np.int16)
     if image.mode.startswith("I;16") and _zero_is_white(image):  # Pillow inverts only 8 bits.
         return _upright(~np.asarray(image), image)
     if image.mode in (*_DEEP_GREY_MODES, "L", "RGB"):
@@ -136,8 +155,12 @@ def _upright(samples: np.ndarray, image: Image.Image) -> np.ndarray:
     """Applies the EXIF orientation. Pillow applies and removes a TIFF's while loading it."""
     try:
         orientation = image.getexif().get(ExifTags.Base.Orientation)
-    except _DAMAGE:  # Viewers show a picture with broken metadata as it is stored.
+    except DECODING_ERRORS:  # Viewers show a picture with broken metadata as it is stored.
         return samples
+    return turn_upright(samples, orientation)
+
+
+def turn_upright(samples: np.ndarray, orientation: int | None) -> np.ndarray:
     if orientation in (5, 6, 7, 8):
         samples = samples.swapaxes(0, 1)
     if orientation in (2, 3, 6, 7):
@@ -145,25 +168,6 @@ def _upright(samples: np.ndarray, image: Image.Image) -> np.ndarray:
     if orientation in (3, 4, 7, 8):
         samples = samples[::-1]
     return samples
-
-
-def _decode_deep_tiff(path: StrPath, image: Any) -> np.ndarray:
-    """Pillow keeps each sample's high byte. Told the opposite byte order, it keeps the low one."""
-    if image.tag_v2.get(ExifTags.Base.PlanarConfiguration, 1) != 1:
-        raise ValueError("16-bit colour in separate planes is not supported; save it interleaved")
-    opposite = {"L": "B", "B": "L", "N": "B" if sys.byteorder == "little" else "L"}
-    with open_image(path) as swapped:
-        tiles: list[Any] = swapped.tile
-        for index, tile in enumerate(tiles):
-            layout, *rest = tile.args
-            tiles[index] = tile._replace(args=(layout[:-1] + opposite[layout[-1]], *rest))
-        swapped.load()
-        image.load()
-        samples = np.asarray(image).astype(np.uint16) << 8 | np.asarray(swapped)
-    if image.mode == "CMYK":
-        light = 1 - samples / np.float32(65535)
-        samples = np.rint(light[..., :3] * light[..., 3:] * 65535).astype(np.uint16)
-    return _upright(samples, image)
 
 
 def _decode_deep_ppm(path: StrPath, image: Any) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from flowinpaint_tf.io.atomic import StrPath
 from flowinpaint_tf.io.flow_files import FLOW_EXTENSIONS, read_disparity, read_flow
 from flowinpaint_tf.io.folders import list_files, list_folders, natural_key
-from flowinpaint_tf.io.images import IMAGE_EXTENSIONS
+from flowinpaint_tf.io.images import IMAGE_EXTENSIONS, frame_extensions
 
 
 @dataclass(frozen=True)
@@ -223,18 +223,15 @@ def _named_pairs(subset: str, root: Path, inner: Path = Path()) -> Iterator[Pair
     """NAME_img1, NAME_img2 and NAME_flow, at any depth. Each subfolder is one sequence."""
     folder = root / inner
     groups: dict[str, dict[str, list[Path]]] = {}
-    for path in list_files(folder, {*IMAGE_EXTENSIONS, *FLOW_EXTENSIONS}):
+    pictures = frame_extensions()
+    for path in list_files(folder, {*pictures, *FLOW_EXTENSIONS}):
         match = re.fullmatch(r"(.+)_(img1|img2|flow)", path.stem, re.IGNORECASE)
         if match:
             role = match[2].lower()
-            if path.suffix.lower() in (FLOW_EXTENSIONS if role == "flow" else IMAGE_EXTENSIONS):
+            if path.suffix.lower() in (FLOW_EXTENSIONS if role == "flow" else pictures):
                 groups.setdefault(match[1], {}).setdefault(role, []).append(path)
     for name in sorted(groups, key=lambda name: natural_key(Path(name + "_flow.flo"))):
-        # A .png beside another flow file is usually its preview, and beside a .jpg its original.
-        files = {
-            role: min(paths, key=lambda path: (path.suffix.lower() == ".png") == (role == "flow"))
-            for role, paths in groups[name].items()
-        }
+        files = {role: _preferred(role, paths) for role, paths in groups[name].items()}
         first, second = (files.get(role, folder / f"{name}_{role}") for role in ("img1", "img2"))
         sequence = inner.as_posix() if inner.parts else name
         yield Pair(subset, (inner / name).as_posix(), sequence, first, second, files.get("flow"))
@@ -242,6 +239,14 @@ def _named_pairs(subset: str, root: Path, inner: Path = Path()) -> Iterator[Pair
     for child in list_folders(folder):
         if not here.is_relative_to(child.resolve()):  # A link back up would never end.
             yield from _named_pairs(subset, root, inner / child.name)
+
+
+def _preferred(role: str, paths: list[Path]) -> Path:
+    """A .png beside another flow file is usually its preview, and beside a .jpg its original."""
+    if role == "flow":
+        return min(paths, key=lambda path: path.suffix.lower() == ".png")
+    common = [path for path in paths if path.suffix.lower() in IMAGE_EXTENSIONS]
+    return min(common or paths, key=lambda path: path.suffix.lower() != ".png")
 
 
 class _Layout(NamedTuple):

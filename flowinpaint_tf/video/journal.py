@@ -1,13 +1,16 @@
 """The record that lets an interrupted run carry on where it stopped."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 
 import keras
 import numpy as np
 
 from flowinpaint_tf.inference.graphs import ModelSource
+from flowinpaint_tf.io.atomic import failures_named
 from flowinpaint_tf.io.frames import Frame
+from flowinpaint_tf.io.levels import Levels, usual_levels
 
 _NAME = ".flowinpaint-journal"
 
@@ -40,7 +43,7 @@ class Journal:
 
     def _append(self, name: str, entry: str) -> None:
         self._entries[name] = entry
-        with self._path.open("a", encoding="ascii") as file:
+        with failures_named(self._path), self._path.open("a", encoding="ascii") as file:
             file.write(f"\n{name} {entry}")  # The line end comes first, to close a torn line.
 
 
@@ -51,8 +54,18 @@ def settings_digest(source: ModelSource, model: keras.Model, *settings: object) 
     return _digest((identity, settings), *model.get_weights())
 
 
-def pair_digest(settings: str, first: Frame, second: Frame) -> str:
-    return _digest((settings, first.samples.shape), first.samples, second.samples)
+def pair_digest(settings: str, first: Frame, second: Frame, levels: Sequence[Levels]) -> str:
+    description: tuple[object, ...] = settings, first.samples.shape
+    # The journals of release 0.1 name no levels, and hold wherever these are the ones it used.
+    if any(one != _implied_levels(first, second) for one in levels):
+        description += ([tuple(map(float, one)) for one in levels],)
+    masks = [frame.known for frame in (first, second) if frame.known is not None]
+    return _digest(description, first.samples, second.samples, *masks)
+
+
+def _implied_levels(first: Frame, second: Frame) -> Levels | None:
+    extent = Levels(0, float(max(first.samples.max(), second.samples.max())))
+    return usual_levels(extent, integers=first.kind != "float")
 
 
 def _digest(description: object, *arrays: np.ndarray) -> str:

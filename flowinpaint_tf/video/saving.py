@@ -52,6 +52,7 @@ def save_video_flow(
     model: ModelSource,
     quality: str,
     scale: float | None,
+    value_range: tuple[float, float] | None,
     progress: Progress,
 ) -> Saved:
     """Writes flow files to `folder` and colours to `video`, reusing an earlier run's pairs.
@@ -67,14 +68,22 @@ def save_video_flow(
         extension = _SPOOL_EXTENSION
     journal = Journal(folder)
     _check_no_foreign_files(folder, extension, journal)
-    estimator = Estimator(model=model, quality=quality, scale=scale, consecutive=True)
+    estimator = Estimator(
+        model=model, quality=quality, scale=scale, value_range=value_range, consecutive=True
+    )
     settings = settings_digest(model, estimator.model, quality, scale)
+    times: list[float] = []
 
     def jobs() -> Iterator[tuple[Path, str, Callable[[], FlowResult] | None]]:
         for index, first, second in pairs:
-            path, inputs = folder / f"{index:06d}{extension}", pair_digest(settings, first, second)
+            if first.time is not None:
+                times.append(first.time)
+            # Chosen for kept pairs too, so that a resumed run has the levels of an unbroken one.
+            levels = estimator.stretch.levels(first, second)
+            path = folder / f"{index:06d}{extension}"
+            inputs = pair_digest(settings, first, second, levels)
             done = journal.is_current(path, inputs)
-            yield path, inputs, None if done else estimator.start(first, second)
+            yield path, inputs, None if done else estimator.start(first, second, levels)
 
     saved, damage = Saved(), None
     try:
@@ -95,9 +104,13 @@ def save_video_flow(
         damage = error
     if video is not None:
         saved.max_flow = video.max_flow or _video_scale(saved.files, progress)
-        write_video(video.path, _pictures(saved.files, video, saved.max_flow, progress), pairs.rate)
+        pictures = _pictures(saved.files, video, saved.max_flow, progress)
+        write_video(video.path, pictures, pairs.rate, times)
     if damage is not None:
-        raise ValueError(f"{damage}. Pairs saved before it: {len(saved.files)}") from damage
+        cause = str(damage)
+        if isinstance(damage, OSError) and damage.filename:
+            cause = f"{damage.filename}: {damage.strerror}"
+        raise ValueError(f"{cause}. Pairs saved before it: {len(saved.files)}") from damage
     if spool is not None:
         shutil.rmtree(spool)
     return saved
@@ -116,9 +129,11 @@ def _store(path: Path, flow: np.ndarray) -> None:
     if path.suffix != _SPOOL_EXTENSION:
         write_flow(path, flow)
         return
-    unit = np.float32(max(np.abs(flow).max(), SCALE_FLOOR) / _SPOOL_LEVELS)
+    # A pair's flow is unknown everywhere or nowhere, and a unit of NaN keeps it so.
+    unit = np.float32(np.maximum(np.abs(flow).max(), SCALE_FLOOR) / _SPOOL_LEVELS)
+    levels = np.rint(np.nan_to_num(flow / unit)).astype(np.int16)
     with atomic_file(path) as draft:
-        np.savez_compressed(draft, levels=np.rint(flow / unit).astype(np.int16), unit=unit)
+        np.savez_compressed(draft, levels=levels, unit=unit)
 
 
 def _load(path: Path) -> np.ndarray:
@@ -135,6 +150,7 @@ def _video_scale(files: Sequence[Path], progress: Progress) -> float:
         progress("Choosing the scale", done, len(files))
         flow = _load(path)
         lengths.append(np.percentile(np.hypot(flow[..., 0], flow[..., 1]), 99.9))
+    lengths = [length for length in lengths if not np.isnan(length)] or [np.float32(0)]
     return max(SCALE_FLOOR, float(np.percentile(lengths, 95, method="nearest")))
 
 

@@ -7,26 +7,32 @@ from dataclasses import dataclass
 
 from flowinpaint_tf.inference.estimator import Estimator, FlowResult
 from flowinpaint_tf.inference.graphs import ModelSource
-from flowinpaint_tf.io.atomic import StrPath
 from flowinpaint_tf.io.frames import Frame
-from flowinpaint_tf.io.videos import open_frames
+from flowinpaint_tf.io.sources import VideoSource, open_frames
 from flowinpaint_tf.video.ahead import one_ahead
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VideoResult(FlowResult):
-    """A `FlowResult` with `index`, the number of the pair's first frame, counted from 0."""
+    """A `FlowResult`, and the place of the pair's first frame.
+
+    Attributes:
+        index: Its number, counted from 0. Of PIV's `_a` and `_b` files, the pair's number.
+        time: Seconds since the source's first frame, or `None` if it has no time stamps.
+    """
 
     index: int
+    time: float | None = None
 
 
 def estimate_video(
-    source: StrPath,
+    source: VideoSource,
     *,
     model: ModelSource = "default",
     quality: str = "balanced",
     scale: float | None = None,
     bidirectional: bool = False,
+    value_range: tuple[float, float] | None = None,
     start: int = 0,
     stop: int | None = None,
     step: int = 1,
@@ -37,8 +43,10 @@ def estimate_video(
     A damaged frame raises `ValueError`, naming it, after the pairs before it have been yielded.
 
     Args:
-        source: A video file, or a folder of frames, which are taken in natural order.
-        model, quality, scale, bidirectional: As for `estimate_flow`.
+        source: A video, a TIFF or .npy stack, or an animated picture; a folder of frames, or a
+            pattern such as `"cam1_*.png"` or `"%04d.png"`; an array `[T, H, W]` or `[T, H, W, C]`;
+            or any iterable of frames or paths, which is read as it is needed.
+        model, quality, scale, bidirectional, value_range: As for `estimate_flow`.
         start, stop, step: The frames to use, counted from 0, without `stop` itself.
 
     Example:
@@ -47,32 +55,50 @@ def estimate_video(
     """
     pairs = FramePairs(source, start, stop, step)
     estimator = Estimator(
-        model=model, quality=quality, scale=scale, bidirectional=bidirectional, consecutive=True
+        model=model,
+        quality=quality,
+        scale=scale,
+        bidirectional=bidirectional,
+        value_range=value_range,
+        consecutive=True,
     )
     # Returning a generator, instead of being one, reports bad arguments at the call.
-    started = ((index, estimator.start(first, second)) for index, first, second in pairs)
-    return (VideoResult(index=index, **vars(finish())) for index, finish in one_ahead(started))
+    started = (
+        (index, first.time, estimator.start(first, second)) for index, first, second in pairs
+    )
+    return (
+        VideoResult(index=index, time=time, **vars(finish()))
+        for index, time, finish in one_ahead(started)
+    )
 
 
 class FramePairs:
     """Consecutive frames of a range. `expected` is the number of pairs, as far as it is known."""
 
-    def __init__(self, source: StrPath, start: int, stop: int | None, step: int) -> None:
+    def __init__(self, source: VideoSource, start: int, stop: int | None, step: int) -> None:
         if operator.index(start) < 0:
             raise ValueError(f"start: expected at least 0, received {start}")
         if operator.index(step) < 1:
             raise ValueError(f"step: expected at least 1, received {step}")
-        if stop is not None and operator.index(stop) <= start + step:
-            raise ValueError(
-                f"stop: expected more than {start + step}, to include two frames, received {stop}"
-            )
-        self._source, self._range = source, (start, stop, step)
         self._frames = open_frames(source)
+        last_needed = start if self._frames.paired else start + step
+        if stop is not None and operator.index(stop) <= last_needed:
+            raise ValueError(
+                f"stop: expected more than {last_needed}, to include two frames, received {stop}"
+            )
+        self._range = start, stop, step
         self.rate = self._frames.rate / step
         count = self._frames.count
-        self.expected = None if count is None else max(0, len(range(count)[start:stop:step]) - 1)
+        self.expected: int | None = None
+        if count is not None and self._frames.paired:
+            self.expected = len(range(count // 2)[start:stop:step])
+        elif count is not None:
+            self.expected = max(0, len(range(count)[start:stop:step]) - 1)
 
     def __iter__(self) -> Iterator[tuple[int, Frame, Frame]]:
+        return self._recordings() if self._frames.paired else self._consecutive()
+
+    def _consecutive(self) -> Iterator[tuple[int, Frame, Frame]]:
         index = None
         for (index, first), (_, second) in itertools.pairwise(self._frames.read(*self._range)):
             yield index, first, second
@@ -80,6 +106,18 @@ class FramePairs:
             start, _, step = self._range
             total = "" if self._frames.count is None else f", found {self._frames.count} in all"
             raise ValueError(
-                f"{self._source}: expected two frames at least, numbers {start} and "
+                f"{self._frames.name}: expected two frames at least, numbers {start} and "
                 f"{start + step}{total}"
             )
+
+    def _recordings(self) -> Iterator[tuple[int, Frame, Frame]]:
+        """PIV's pairs are far apart in time, so the range counts pairs and none is chained."""
+        recordings = range((self._frames.count or 0) // 2)
+        if not self.expected:
+            raise ValueError(
+                f"start: expected less than the {len(recordings)} pairs of {self._frames.name}, "
+                f"received {self._range[0]}"
+            )
+        for index in recordings[slice(*self._range)]:
+            (_, first), (_, second) = self._frames.read(2 * index, 2 * index + 2, 1)
+            yield index, first, second

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image, ImageFilter
 
-from flowinpaint_tf.io.frames import Frame
+from flowinpaint_tf.io.frames import Frame, Stretch
 from flowinpaint_tf.visualization.colors import color_scale
 from flowinpaint_tf.visualization.pictures import flow_picture, sheet
 
@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 
 
 def stage_pictures(
-    first: Frame, second: Frame, result: "FlowResult", max_flow: float | None = None
+    first: Frame,
+    second: Frame,
+    result: "FlowResult",
+    max_flow: float | None = None,
+    value_range: tuple[float, float] | None = None,
 ) -> dict[str, np.ndarray]:
     """Pictures named matches, confidence, diffusion and result, and an overview of them all."""
     max_flow = color_scale(result.flow) if max_flow is None else max_flow
@@ -24,19 +28,16 @@ def stage_pictures(
         "diffusion": _grey(result.diffusion.min(axis=-1)),
         "result": flow_picture(result.flow, max_flow=max_flow),
     }
+    frames = [np.rint(rgb).astype(np.uint8) for rgb in Stretch(value_range).rgb(first, second)]
     panels = {
-        "First frame": frame_picture(first),
-        "Second frame": frame_picture(second),
+        "First frame": frames[0],
+        "Second frame": frames[1],
         "Matches": pictures["matches"],
         "Confidence: bright matches are trusted": pictures["confidence"],
         "Diffusion: motion may break where it is dark": pictures["diffusion"],
         "Result": pictures["result"],
     }
     return {**pictures, "overview": sheet(panels, columns=3)}
-
-
-def frame_picture(frame: Frame) -> np.ndarray:
-    return np.rint(frame.rgb(frame.least_white)).astype(np.uint8)
 
 
 def _confidence_picture(confidence: np.ndarray) -> np.ndarray:

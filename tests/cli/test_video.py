@@ -1,13 +1,16 @@
 import io
 import sys
+from fractions import Fraction
 from pathlib import Path
 
+import av
 import cv2
 import numpy as np
 import pytest
 
 from flowinpaint_tf.inference.estimator import Estimator
 from flowinpaint_tf.io import read_flow
+from flowinpaint_tf.io.videos import write_video
 from tests.clips import damage_frame, write_clip
 from tests.tracker import save, spot
 
@@ -42,8 +45,8 @@ def interrupt(run, monkeypatch, command):
     def press():
         raise KeyboardInterrupt
 
-    def interrupted(self, first, second):
-        return press if first.name.endswith("2.png") else start(self, first, second)
+    def interrupted(self, first, *rest):
+        return press if first.name.endswith("2.png") else start(self, first, *rest)
 
     with monkeypatch.context() as patch:
         patch.setattr(Estimator, "start", interrupted)
@@ -129,3 +132,35 @@ def test_a_terminal_gets_a_progress_bar_on_stderr(run, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal)
     assert run("video in -o out").out == "out: 000000.flo to 000003.flo\n"
     assert "Estimating" in terminal.getvalue() and "3/4" in terminal.getvalue()
+
+
+def test_a_pause_stays_in_the_colour_video(run):
+    write_video("in.mp4", FRAMES, Fraction(25), [0, 0.04, 0.08, 1.08, 1.12])
+    run("video in.mp4 -o v.mp4 --start 1")
+    with av.open("v.mp4") as container:
+        assert [frame.time for frame in container.decode()] == pytest.approx([0, 0.04, 1.04])
+
+
+@pytest.mark.parametrize(
+    "source", ["in/*.png", "in/%d.png", "in/0.png in/2.png in/1.png in/4.png in/3.png"]
+)
+def test_frames_are_chosen_by_a_pattern_or_by_the_shell(run, source):
+    run(f"video {source} -o out")
+    assert motions() == MOTIONS
+
+
+def test_results_are_kept_only_for_the_same_levels(run):
+    np.save("in.npy", 270 + np.float32(FRAMES) / 10)
+    run("video in.npy -o out")
+    assert motions() == MOTIONS
+    assert "4 kept" in run("video in.npy -o out").out
+    assert "kept" not in run("video in.npy -o out --range -10 300").out
+    assert "black below white" in run("video in.npy -o out --range 3 1", status=2).err
+
+
+def test_a_blank_frame_costs_only_its_own_pairs(run):
+    stack = np.float32(FRAMES)
+    stack[0] = np.nan
+    np.save("in.npy", stack)
+    assert "frame 0 has no known pixel" in run("video in.npy -o v.mp4").err
+    np.testing.assert_allclose(greens("v.mp4"), [0, *GREENS[1:]], atol=8)

@@ -2,8 +2,9 @@ import cv2
 import keras
 import numpy as np
 import pytest
+import tensorflow as tf
 
-from flowinpaint_tf.inference import estimate_flow, scaling
+from flowinpaint_tf.inference import estimate_flow, graphs, scaling
 from flowinpaint_tf.inference.occlusion import find_occlusion
 from flowinpaint_tf.inference.warping import warp
 from tests.tracker import save, spot
@@ -108,3 +109,55 @@ def test_warping_agrees_with_opencv():
     positions = flow + np.dstack(np.meshgrid(range(11), range(9))).astype(np.float32)
     expected = cv2.remap(values, positions, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     np.testing.assert_allclose(warp(values, flow), expected, atol=1e-5)
+
+
+def test_value_range_sets_black_and_white():
+    frame = np.array([[250.0, 270, 285, 300, 1e4]])
+    result = estimate_flow(frame, frame, value_range=(270, 300))
+    np.testing.assert_allclose(result.confidence[0, :, 0], [0, 0, 0.5, 1, 1], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "value_range", [(1, 1), (2, 1), (0, np.inf), (0, np.nan), 5, "01", (1, 2, 3)]
+)
+def test_a_bad_value_range_is_named(value_range):
+    with pytest.raises(ValueError, match="value_range"):
+        estimate_flow(FIRST, SECOND, value_range=value_range)
+
+
+def test_a_frame_without_a_known_pixel_is_named():
+    with pytest.raises(ValueError, match=r"second: .* NaN or masked"):
+        estimate_flow(FIRST, np.ma.array(SECOND, mask=True))
+
+
+@pytest.mark.parametrize("scale", [1, 0.5])
+def test_a_models_own_uncertainty_and_occlusion_are_passed_on(monkeypatch, scale):
+    assert estimate_flow(FIRST, SECOND).uncertainty is None
+    encoder, stages = graphs.models.split_model(None)
+
+    def with_heads(inputs):
+        brightness = inputs[0][..., :1] / 255
+        heads = {"uncertainty": 0 * brightness + 3, "occlusion": 0.2 + 0.6 * brightness}
+        return stages(inputs) | heads
+
+    monkeypatch.setattr(graphs.models, "split_model", lambda model: (encoder, with_heads))
+    result = estimate_flow(FIRST, SECOND, model=keras.Model(), scale=scale)
+    np.testing.assert_allclose(result.uncertainty, np.full((40, 60), 3 / scale, "f4"), strict=True)
+    assert result.occlusion.dtype == bool and result.occlusion.shape == (40, 60)
+    assert result.occlusion[21:23, 11:13].all() and result.occlusion.sum() <= 16
+
+
+def test_inside_a_graph_the_error_names_a_way_that_works(tmp_path):
+    paths = str(save(tmp_path / "a.png", FIRST)), str(save(tmp_path / "b.png", SECOND))
+
+    def flow(first, second):
+        return estimate_flow(first, second).flow
+
+    with pytest.raises(TypeError, match="numpy_function"):
+        tf.function(lambda: flow(*paths), autograph=False)()
+    for pair in (paths, (FIRST, SECOND)):
+        pairs = tf.data.Dataset.from_tensors(pair)
+        with pytest.raises(TypeError, match="numpy_function"):
+            pairs.map(flow)
+        flows = pairs.map(lambda *two: tf.numpy_function(flow, two, tf.float32))
+        assert_everywhere(next(flows.as_numpy_iterator()), (12, -6))

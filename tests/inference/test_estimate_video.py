@@ -1,8 +1,11 @@
 import gc
+import itertools
 import tracemalloc
 
 import numpy as np
 import pytest
+import tensorflow as tf
+from PIL import Image
 
 from flowinpaint_tf.inference import estimate_flow, estimator
 from flowinpaint_tf.video import estimate_video
@@ -71,3 +74,66 @@ def test_python_memory_stays_flat_over_1000_frames(tmp_path):
         gc.enable()
     assert len(used) == 1000
     assert used[-1] - used[100] < 0.1 * 900 * spot(3, 3).nbytes
+
+
+def test_levels_hold_steady_until_the_values_leave_them():
+    ramp = np.linspace(0, 30, 400).reshape(20, 20)
+    frames = [270 + ramp, 270 + ramp, 275 + ramp / 2, 275 + ramp / 2, 400 + ramp]
+    *steady, last = (result.confidence[..., 0] for result in estimate_video(frames))
+    np.testing.assert_allclose(steady, (np.array(frames[:3]) - 270) / 30, atol=1e-5)
+    np.testing.assert_allclose(last, (frames[3] - 275) / 155, atol=1e-5)
+
+
+def one_buffer(frames):
+    buffer = np.empty_like(frames[0])
+    for frame in frames:
+        buffer[:] = frame
+        yield buffer
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        list,
+        np.stack,
+        lambda frames: np.stack(frames)[..., 0],
+        lambda frames: map(Image.fromarray, frames),
+        one_buffer,
+        tf.constant,
+        lambda frames: tf.data.Dataset.from_tensor_slices(np.stack(frames)).filter(lambda _: True),
+    ],
+)
+def test_frames_in_memory(convert):
+    results = list(estimate_video(convert([spot(x, 5) for x in POSITIONS]), start=1, step=3))
+    assert motions(results) == {1: 9, 4: 18, 7: 27}
+    assert results[0].time is None
+
+
+def test_a_list_of_paths_keeps_its_order(tmp_path):
+    paths = [save(tmp_path / f"{x}.png", spot(x, 5)) for x in (9, 2, 4)]
+    assert motions(estimate_video(paths)) == {0: -7, 1: 2}
+
+
+def test_an_endless_iterator_is_read_only_as_far_as_needed():
+    counter = itertools.count()
+    assert next(estimate_video(spot(n % 50, 5) for n in counter)).index == 0
+    assert next(counter) == 3
+
+
+@pytest.mark.parametrize(("source", "cause"), [(spot(0, 0), "one frame"), (3, "int"), ({}, "dict")])
+def test_what_is_no_sequence_is_refused_at_the_call(source, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        estimate_video(source)
+
+
+def test_a_videos_results_have_its_times(tmp_path):
+    clip = write_clip(tmp_path / "a.mov", [spot(x, 5) for x in POSITIONS])
+    assert [result.time for result in estimate_video(clip, start=2, step=4)] == [0.2, 0.6]
+
+
+def test_piv_pairs_are_not_chained(tmp_path):
+    for number in range(3):
+        save(tmp_path / f"run_{number}_a.tif", spot(20, 5))
+        save(tmp_path / f"run_{number}_b.tif", spot(21 + number, 5))
+    assert motions(estimate_video(tmp_path)) == {0: 1, 1: 2, 2: 3}
+    assert motions(estimate_video(tmp_path, start=1, stop=2)) == {1: 2}

@@ -64,9 +64,17 @@ def test_bands_of_rows_give_the_whole_frames_result(monkeypatch):
         ({"second": SECOND[:, 1:]}, "95x80"),
         ({"confidence": np.ones((8, 9))}, "confidence.*9x8"),
         ({"confidence": SAMPLED * 255}, "from 0 to 1"),
-        ({"confidence": SAMPLED * np.nan}, "from 0 to 1"),
+        ({"confidence": SAMPLED * np.nan}, "confidence above 0"),
     ],
 )
 def test_bad_input_is_named(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         inpaint_flow(FIRST, **{"flow": SPARSE, **arguments})
+
+
+def test_masks_mean_unknown_in_flow_and_in_confidence():
+    wrong = np.where(SAMPLED[..., None], TRUTH, 99)
+    expected = inpaint_flow(FIRST, SPARSE)
+    np.testing.assert_array_equal(inpaint_flow(FIRST, np.ma.masked_equal(wrong, 99)), expected)
+    confidence = np.ma.array(np.ones(SAMPLED.shape), mask=~SAMPLED)
+    np.testing.assert_array_equal(inpaint_flow(FIRST, wrong, confidence=confidence), expected)

@@ -9,7 +9,7 @@ import tifffile
 from PIL import Image, ImageOps
 
 from flowinpaint_tf.io import read_image
-from flowinpaint_tf.io.frames import load_frame, white_levels
+from flowinpaint_tf.io.frames import Stretch, load_frame
 
 RGB = np.random.default_rng(0).integers(0, 256, (7, 9, 3), np.uint8)
 DEEP = np.random.default_rng(1).integers(0, 65536, (7, 9, 3), np.uint16)
@@ -17,8 +17,7 @@ GREY = np.repeat(RGB[..., :1], 3, axis=2)
 
 
 def prepared(*sources):
-    frames = [load_frame(source, "frame") for source in sources]
-    return [frame.rgb(white) for frame, white in zip(frames, white_levels(frames), strict=True)]
+    return Stretch().rgb(*(load_frame(source, "frame") for source in sources))
 
 
 def png_chunk(kind, data):
@@ -36,6 +35,12 @@ def png_chunk(kind, data):
         ("WEBP", "RGB", {"lossless": True}),
         ("BMP", "RGB", {}),
         ("PPM", "RGB", {}),
+        ("GIF", "RGB", {}),
+        ("JPEG2000", "RGB", {}),
+        ("TGA", "RGB", {}),
+        ("PCX", "RGB", {}),
+        ("QOI", "RGB", {}),
+        ("SGI", "RGB", {}),
     ],
 )
 def test_every_lossless_form_gives_the_same_frame_under_any_name(tmp_path, kind, mode, options):
@@ -96,11 +101,10 @@ def test_16_bit_tiff_in_each_arrangement(tmp_path, options, alpha):
 
 
 @pytest.mark.parametrize("compression", [None, "zlib"])
-def test_16_bit_tiff_in_planes_is_refused_and_not_misread(tmp_path, compression):
+def test_16_bit_tiff_in_planes(tmp_path, compression):
     options = {"photometric": "rgb", "planarconfig": "separate", "compression": compression}
     tifffile.imwrite(tmp_path / "a.tif", np.moveaxis(DEEP, 2, 0), **options)
-    with pytest.raises(ValueError, match="separate planes"):
-        read_image(tmp_path / "a.tif")
+    np.testing.assert_allclose(read_image(tmp_path / "a.tif"), DEEP / 257, atol=1e-4)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
@@ -205,7 +209,9 @@ def test_frames_of_different_kinds_keep_their_own_ranges():
 
 
 def test_overshoot_from_resizing_does_not_change_the_range():
-    np.testing.assert_allclose(prepared([[-0.05, 0.2, 1.05]])[0][0, :, 0], [0, 51, 255])
+    frame = np.linspace(0, 1, 400).reshape(20, 20)
+    frame[0, 0], frame[-1, -1] = -0.05, 1.05
+    np.testing.assert_allclose(prepared(frame)[0][..., 0], 255 * frame.clip(0, 1), atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -215,11 +221,6 @@ def test_overshoot_from_resizing_does_not_change_the_range():
         (np.zeros((1, 3, 20, 30)), ValueError, "channels-first"),
         (np.zeros((2, 20, 30, 3)), ValueError, "batch"),
         (np.zeros((0, 30, 3)), ValueError, "30x0"),
-        (np.where(RGB > 200, np.nan, RGB), ValueError, "NaN"),
-        (np.where(RGB > 200, np.inf, RGB), ValueError, "infinity"),
-        (RGB / 127.5 - 1, ValueError, "from 0 to 1 or from 0 to 255"),
-        (DEEP.astype(float), ValueError, "from 0 to 1 or from 0 to 255"),
-        (RGB.astype(np.int8), ValueError, "from 0 to 65535"),
         (None, TypeError, "NoneType"),
         ("missing.png", FileNotFoundError, "missing.png"),
     ],
@@ -227,3 +228,21 @@ def test_overshoot_from_resizing_does_not_change_the_range():
 def test_a_bad_frame_gets_a_message_that_names_the_cause(frame, error, cause):
     with pytest.raises(error, match=cause):
         prepared(frame)
+
+
+def test_16_bit_fits_is_signed(tmp_path):
+    cards = {"SIMPLE": "T", "BITPIX": 16, "NAXIS": 2, "NAXIS1": 3, "NAXIS2": 1}
+    header = "".join(f"{key:8}= {value:>20}".ljust(80) for key, value in cards.items()) + "END"
+    data = np.array([-100, 0, 155], ">i2").tobytes()
+    (tmp_path / "a.fits").write_bytes(header.encode().ljust(2880) + data.ljust(2880))
+    np.testing.assert_allclose(read_image(tmp_path / "a.fits")[0, :, 0], [0, 100, 255])
+
+
+@pytest.mark.parametrize(
+    "contents", [b"%PDF-1.7 a page", b"%!PS-Adobe-3.0\n%%BoundingBox: 0 0 9 9\n"]
+)
+def test_a_healthy_file_of_another_kind_is_not_called_damaged(tmp_path, contents):
+    (tmp_path / "a.png").write_bytes(contents)
+    with pytest.raises(ValueError, match="another kind") as raised:
+        read_image(tmp_path / "a.png")
+    assert "damaged" not in str(raised.value).removeprefix(str(tmp_path))

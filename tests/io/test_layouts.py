@@ -1,6 +1,5 @@
 import pytest
 
-from flowinpaint_tf.io.folders import list_frames
 from flowinpaint_tf.io.layouts import find_pairs
 
 
@@ -89,28 +88,3 @@ def test_own_pairs_take_their_sequence_from_their_folder(tmp_path):
 def test_a_wrong_root_shows_the_expected_layout(tmp_path):
     with pytest.raises(ValueError, match=r"training/image_2/000000_10\.png.*training/flow_occ"):
         find_pairs("kitti2015", tmp_path)
-
-
-def names(folder):
-    return " ".join(path.name for path in list_frames(folder))
-
-
-@pytest.mark.parametrize(
-    "frames", ["f1.PNG f2.jpg f10.png", "a.png b.png c.png", "1.5.png 2.0.png"]
-)
-def test_frames_are_in_natural_order_without_other_files(tmp_path, frames):
-    touch(tmp_path, f"{frames} ._f1.png Thumbs.db f1.txt old.png/f3.png")
-    assert names(tmp_path) == frames
-
-
-def test_a_stray_picture_is_left_out_with_a_warning(tmp_path):
-    touch(tmp_path, "f1.png f2.png cover.jpg")
-    with pytest.warns(UserWarning, match="cover.jpg"):
-        assert names(tmp_path) == "f1.png f2.png"
-
-
-@pytest.mark.parametrize("files", ["l1.png l2.png r1.png r2.png", "1.png 1.jpg 2.png 2.jpg"])
-def test_two_sequences_in_one_folder_are_not_mixed(tmp_path, files):
-    touch(tmp_path, files)
-    with pytest.raises(ValueError, match="expected one"):
-        list_frames(tmp_path)

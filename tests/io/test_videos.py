@@ -6,8 +6,10 @@ import cv2
 import numpy as np
 import pytest
 
-from flowinpaint_tf.io.videos import open_frames, write_video
-from tests.clips import damage_frame, packet_spans, write_clip
+from flowinpaint_tf.io.frames import Stretch
+from flowinpaint_tf.io.sources import open_frames
+from flowinpaint_tf.io.videos import write_video
+from tests.clips import cut_at_second_key_frame, damage_frame, packet_spans, write_clip
 
 FRAMES = np.random.default_rng(0).integers(0, 256, (12, 32, 48, 3), np.uint8)
 H264 = {"codec": "libx264", "pixels": "yuv420p", "options": {"bf": "0"}}
@@ -46,7 +48,7 @@ def test_deep_video_keeps_its_precision_and_its_darkness(tmp_path):
     deep = FRAMES[:2].astype(np.uint16) * 3
     path = write_clip(tmp_path / "a.mov", deep, pixels="rgb48be")
     _, frame = next(open_frames(path).read(0, None, 1))
-    np.testing.assert_allclose(frame.rgb(frame.least_white), deep[0] / 257, atol=1e-4)
+    np.testing.assert_allclose(frame.rgb(), deep[0] / 257, atol=1e-4)
 
 
 @pytest.mark.parametrize("encoding", [{}, H264])
@@ -106,3 +108,88 @@ def test_without_pyav_the_message_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     with pytest.raises(ImportError, match=r"flowinpaint\[video\]"):
         open_frames(path)
+
+
+def test_an_old_pyav_is_refused(tmp_path, monkeypatch):
+    path = write_clip(tmp_path / "a.mov", FRAMES[:2])
+    monkeypatch.setattr(av, "__version__", "17.2.0")
+    with pytest.raises(ImportError, match=r"PyAV 18\.1"):
+        open_frames(path)
+
+
+def open_gop_clip(path, codec, interval):
+    settings = f"open-gop=1:keyint={interval}:min-keyint={interval}:scenecut=0:bframes=3:b-adapt=0"
+    options = {f"{codec}-params": settings + ":log-level=none" * (codec == "x265")}
+    blocks = np.kron(FRAMES[0, :16, :16], np.ones((4, 4, 1), np.uint8))
+    frames = [np.roll(blocks, shift, 1) for shift in range(45)]
+    return write_clip(path, frames, codec=f"lib{codec}", pixels="yuv420p", options=options)
+
+
+@pytest.mark.parametrize("extension", ["mp4", "mkv", "ts"])
+@pytest.mark.parametrize("interval", [8, 12, 13])
+@pytest.mark.parametrize("codec", ["x264", "x265"])
+def test_a_cut_from_an_open_gop_gives_the_frames_of_the_whole(tmp_path, codec, interval, extension):
+    whole = open_gop_clip(tmp_path / "a.ts", codec, interval)
+    cut = cut_at_second_key_frame(whole, tmp_path / f"cut.{extension}")
+    np.testing.assert_array_equal(list(read(cut).values()), list(read(whole).values())[interval:])
+
+
+@pytest.mark.parametrize("interval", [12, 13])
+def test_damage_is_still_found_in_a_cut(tmp_path, interval):
+    whole = open_gop_clip(tmp_path / "a.ts", "x264", interval)
+    damage_frame(cut := cut_at_second_key_frame(whole, tmp_path / "cut.mp4"), 2 * interval)
+    with pytest.raises(ValueError, match=r"frame 2\d is damaged"):
+        read(cut)
+
+
+def test_a_damaged_first_frame_is_no_lead_in(tmp_path):
+    damage_frame(path := write_clip(tmp_path / "a.mov", FRAMES, **H264), 0)
+    with pytest.raises(ValueError, match="frame 0 is damaged"):
+        read(path)
+
+
+@pytest.mark.parametrize("extension", ["mp4", "mkv", "webm"])
+def test_uneven_times_are_written_and_read_back(tmp_path, extension):
+    times = [0, 0.04, 0.08, 1.1, 1.12]
+    write_video(path := tmp_path / f"a.{extension}", FRAMES[:5], Fraction(25), times)
+    with av.open(str(path)) as container:
+        assert [frame.time for frame in container.decode()] == pytest.approx(times, abs=1e-3)
+    found = [frame.time for _, frame in open_frames(path).read(1, None, 1)]
+    assert found == pytest.approx(times[1:], abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["a.ts", "a.h264", "a.avi"])
+def test_times_count_from_the_first_frame_in_any_container(tmp_path, name):
+    path = write_clip(
+        tmp_path / name,
+        FRAMES,
+        codec="libx264",
+        pixels="yuv420p",
+        options={"x264-params": "b-adapt=0"},
+    )
+    times = [frame.time for _, frame in open_frames(path).read(0, None, 1)]
+    assert times == pytest.approx(np.arange(12) / 10)
+
+
+@pytest.mark.parametrize(
+    ("settings", "notice"), [("tff=1", "interlaced"), ("sar=4/3", "non-square pixels.* 1.33")]
+)
+def test_geometry_that_changes_the_flows_meaning_is_noticed(tmp_path, settings, notice):
+    path = write_clip(tmp_path / "a.mp4", FRAMES, **{**H264, "options": {"x264-params": settings}})
+    with pytest.warns(UserWarning, match=notice):
+        read(path)
+
+
+def test_an_unsupported_colour_space_names_the_file(tmp_path):
+    options = {"x264-params": "colormatrix=YCgCo"}
+    path = write_clip(tmp_path / "a.mp4", FRAMES, **{**H264, "options": options})
+    with pytest.raises(ValueError, match=r"a\.mp4: its colour space"):
+        read(path)
+
+
+def test_a_thermal_videos_range_is_in_its_own_counts(tmp_path):
+    counts = 29300 + 2 * FRAMES[:2, ..., 0].astype(np.uint16)
+    path = write_clip(tmp_path / "a.mkv", counts, codec="ffv1", pixels="gray16le")
+    frames = [frame for _, frame in open_frames(path).read(0, None, 1)]
+    for stretch in (Stretch(), Stretch((29300, 29810))):
+        np.testing.assert_allclose(stretch.rgb(*frames)[0][..., 0], FRAMES[0, ..., 0], atol=0.01)
