@@ -82,6 +82,7 @@ try:
         install_requires=[
             requirement(),
             "imagecodecs",
+            "h5py",
             "keras>=3.16",
             "numpy",
             "pillow>=11",

@@ -16,7 +16,7 @@ import keras
 import numpy as np
 
 import flowinpaint_tf as fi
-from flowinpaint_tf.training.stages import compile_stage, with_targets
+from flowinpaint_tf.training.trainer_model import Trainer, select_stage
 
 SIZE = (192, 192)
 BATCH_SIZE = 2
@@ -48,10 +48,11 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     flow_model = fi.load_model(arguments.model, precision=arguments.precision)
-    model = compile_stage(flow_model, arguments.stage)
+    model = Trainer(select_stage(flow_model, arguments.stage))
+    model.compile(fi.training.Muon())
 
     scenes = fi.data.synthetic(size=SIZE, photos=arguments.photos)
-    live = iter(with_targets(scenes.batch(BATCH_SIZE), model))
+    live = iter(scenes.batch(BATCH_SIZE))
     for _ in range(WARM_UP_BATCHES):
         next(live)
     start = time.perf_counter()

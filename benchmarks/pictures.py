@@ -15,9 +15,9 @@ from flowinpaint_tf.io.frames import load_frame
 from flowinpaint_tf.visualization.colors import color_scale
 from flowinpaint_tf.visualization.pictures import error_picture, flow_picture, sheet
 from flowinpaint_tf.visualization.stages import stage_pictures
-from training.recipe import TEST_SEED
 from training.scenes import Scenes
 
+TEST_SEED = 998
 SCENES, COUNT, FAILURES = Scenes((288, 512), (10, 96), veiled=0.15, shading=12), 41, 3
 
 

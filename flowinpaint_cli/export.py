@@ -11,7 +11,7 @@ from flowinpaint_cli.terminal import say
 
 def export(
     output: Annotated[Path, typer.Argument(metavar="OUT", help="The folder, such as served/1.")],
-    model: options.Model = "default",
+    model: options.Model = "auto",
     quality: options.Quality = "balanced",
     portable: Annotated[
         bool,

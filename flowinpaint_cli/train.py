@@ -19,6 +19,14 @@ Data = Literal[
     "kitti2015",
     "middlebury",
     "chairs",
+    "middlebury2014",
+    "eth3d",
+    "piv",
+    "footage",
+    "things",
+    "things-clean",
+    "things-final",
+    "hd1k",
 ]
 
 
@@ -49,7 +57,7 @@ def train(
         typer.Option(
             metavar="NAME",
             help="synthetic; folder, for your own NAME_img1, NAME_img2 and NAME_flow files; or "
-            "sintel, sintel-clean, sintel-final, kitti2012, kitti2015, middlebury, chairs.",
+            "a data set that `eval` reads, such as sintel-final, kitti2015, chairs or things.",
         ),
     ] = "synthetic",
     root: Annotated[Path | None, typer.Option(help="The data set's folder or archive.")] = None,
@@ -60,11 +68,11 @@ def train(
     batch_size: Annotated[int, typer.Option(min=1, help="Pairs a step, over all devices.")] = 2,
     model: Annotated[
         str | None,
-        typer.Option(metavar="M", help="Fine-tune default, tv, tgv, or a .keras file."),
+        typer.Option(metavar="M", help="Fine-tune a preset, such as auto, or a .keras file."),
     ] = None,
     quality: Annotated[
         Literal["fast", "balanced", "best"] | None,
-        typer.Option(help="The schedule of a shipped --model, which the result keeps."),
+        typer.Option(help="Of a preset --model, which the result keeps."),
     ] = None,
     regularizer: Annotated[
         Literal["tv", "tgv"] | None, typer.Option(help="Of a new model.  [default: tv]")
@@ -127,7 +135,7 @@ def train(
             seed=seed,
             checkpoint_seconds=checkpoint_seconds,
             on_step=show,
-            on_checkpoint=lambda progress: notice(str(progress)),
+            on_checkpoint=lambda progress: notice(progress.headline()),
         )
     if history:
         say(f"{folder / 'model.keras'}: trained for {history[-1].step} steps")

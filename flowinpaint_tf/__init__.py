@@ -6,6 +6,7 @@ Importing this package is enough to load any .keras file or SavedModel that uses
 from flowinpaint_tf import data, evaluation, io, layers, losses, metrics, models, ops, training
 from flowinpaint_tf.inference import FlowResult, estimate_flow
 from flowinpaint_tf.inpainting import inpaint_flow
+from flowinpaint_tf.legacy import layers as _legacy_layers  # noqa: F401
 from flowinpaint_tf.models import build_model, load_model, matching_model, with_stages
 from flowinpaint_tf.serving import export
 from flowinpaint_tf.video import VideoResult, estimate_video

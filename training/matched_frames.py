@@ -15,15 +15,16 @@ import numpy as np
 import tensorflow as tf
 
 from flowinpaint_tf.io.atomic import atomic_file
+from flowinpaint_tf.models import contract_of
 from training.scenes import Scenes
 
-# The first frame, the matches, their evidence, and the truth.
+# The first frame, the matches, their confidence features, and the truth.
 _CHANNELS = (3, 2, 5, 2)
 
 
 def first_stage(model: keras.Model) -> keras.Model:
-    """Maps `[first, second]` to `[matches, evidence]`."""
-    outputs = [model.get_layer("stages").output[0], model.get_layer("evidence").output]
+    """Maps `[first, second]` to `[matches, features]`."""
+    outputs = [contract_of(model).outputs["matches"], model.get_layer("confidence_features").output]
     return keras.Model(model.inputs, outputs)
 
 
@@ -40,7 +41,7 @@ class MatchedFrames:
     def crops(
         self, size: tuple[int, int], start: int = 0, *, frames: int, per_frame: int = 1
     ) -> tf.data.Dataset:
-        """Endless `((first, matches, evidence), truth)`, going round the first `frames` frames."""
+        """Endless `((first, matches, features), truth)`, going round the first `frames` frames."""
         self.folder.mkdir(parents=True, exist_ok=True)
 
         def generate() -> Iterator[np.ndarray]:

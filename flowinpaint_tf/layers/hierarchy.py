@@ -50,7 +50,7 @@ class Problem(NamedTuple):
         guess = total[..., :-1] / tf.maximum(total[..., -1:], _TINY)
         pull = min(delta, 1.0)
         for level in reversed(sums):
-            wider = guess if level is sums[-1] else enlarge(guess, level)
+            wider = guess if level is sums[-1] else upsample(guess, level)
             guess = (level[..., :-1] + pull * wider) / (level[..., -1:] + pull)
         return guess
 
@@ -69,7 +69,7 @@ def cell_means(values: tf.Tensor) -> tf.Tensor:
     return tf.nn.avg_pool2d(values, 2, 2, "SAME")
 
 
-def enlarge(values: tf.Tensor, like: tf.Tensor, *, smooth: bool = True) -> tf.Tensor:
+def upsample(values: tf.Tensor, like: tf.Tensor, *, smooth: bool = True) -> tf.Tensor:
     """Doubles the size, bilinearly or by repeating, and crops to that of `like`.
 
     A model does this dozens of times, so each op here counts in the time to trace it.
@@ -81,6 +81,6 @@ def enlarge(values: tf.Tensor, like: tf.Tensor, *, smooth: bool = True) -> tf.Te
     return cropped
 
 
-def enlarge_slopes(slopes: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
+def upsample_slopes(slopes: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
     """Slopes are per pixel, so they halve."""
-    return tf.stack([enlarge(axis, like) for axis in tf.unstack(slopes / 2, 2, axis=-1)], -1)
+    return tf.stack([upsample(axis, like) for axis in tf.unstack(slopes / 2, 2, axis=-1)], -1)

@@ -16,7 +16,7 @@ from flowinpaint_tf.layers.base import (
     per_pixel,
     register,
 )
-from flowinpaint_tf.layers.hierarchy import Problem, cell_means, enlarge, enlarge_slopes
+from flowinpaint_tf.layers.hierarchy import Problem, cell_means, upsample, upsample_slopes
 
 
 class _Inpainting(OpLayer):
@@ -42,7 +42,7 @@ class _Inpainting(OpLayer):
         self.starting_levels = check_integer("starting_levels", starting_levels, 0)
 
     def solve(self, problem: Problem, initial: tf.Tensor | None) -> tf.Tensor:
-        """Solves each level, from the coarsest, starting at the enlarged solution of the last."""
+        """Solves each level, from the coarsest, starting at the upsampled solution of the last."""
         solution = None if initial is None else tf.cast(initial, tf.float32)
         schedule = self.iterations[:1] * self.starting_levels + self.iterations
         levels = [problem]
@@ -55,8 +55,8 @@ class _Inpainting(OpLayer):
         slopes = None
         for level, iterations in zip(levels, schedule, strict=True):
             if level is not levels[0]:
-                solution = enlarge(solution, level.data)
-                slopes = None if slopes is None else enlarge_slopes(slopes, level.data)
+                solution = upsample(solution, level.data)
+                slopes = None if slopes is None else upsample_slopes(slopes, level.data)
             options: dict[str, Any] = {} if slopes is None else {"initial_slopes": slopes}
             solution, slopes = self.solve_level(
                 level, iterations=iterations, initial=solution, delta=self.delta, **options

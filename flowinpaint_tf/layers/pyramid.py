@@ -6,11 +6,11 @@ import keras
 import tensorflow as tf
 
 from flowinpaint_tf.layers.base import Float32Layer, per_pixel, register
-from flowinpaint_tf.layers.hierarchy import enlarge
+from flowinpaint_tf.layers.hierarchy import upsample
 
 
 @register
-class Enlarge(Float32Layer):
+class Upsample(Float32Layer):
     """Call it on `[values, like]`: doubles the size of `values` to that of `like`, in their dtype.
 
     Args:
@@ -27,7 +27,7 @@ class Enlarge(Float32Layer):
         values, like = inputs
         if self.gain != 1:
             values = values * self.gain
-        return tf.cast(enlarge(values, like, smooth=self.smooth), values.dtype)
+        return tf.cast(upsample(values, like, smooth=self.smooth), values.dtype)
 
     def compute_output_spec(self, inputs: list[Any]) -> keras.KerasTensor:
         return per_pixel(inputs[1], inputs[0].shape[3], inputs[0].dtype)
@@ -37,7 +37,7 @@ class Enlarge(Float32Layer):
 
 
 @register
-class FixedLength(Float32Layer):
+class L2Normalize(Float32Layer):
     """Scales each feature vector to one length, so that a pixel's best match is its own copy."""
 
     def __init__(self, length: float = 1.0, **kwargs: Any) -> None:

@@ -32,6 +32,26 @@ class After(Float32Layer):
 
 
 @register
+class PixelMatches(Float32Layer):
+    """Maps `[matches, frame]` to matches of the frame's size, from cells `stride` pixels wide."""
+
+    def __init__(self, stride: int, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.stride = stride
+
+    def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
+        matches, size = tf.cast(inputs[0], tf.float32), tf.shape(inputs[1])
+        upsampled = tf.image.resize(matches * self.stride, tf.shape(matches)[1:3] * self.stride)
+        return upsampled[:, : size[1], : size[2]]
+
+    def compute_output_spec(self, inputs: list[Any]) -> keras.KerasTensor:
+        return per_pixel(inputs[1], 2)
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "stride": self.stride}
+
+
+@register
 class MatchingOutput(Float32Layer):
     """Packs `[cost_x, cost_y, matches]` into the one tensor that a Keras loss can receive.
 

@@ -1,25 +1,16 @@
 """Opens a shipped model or a saved one."""
 
+import dataclasses
 import os
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import keras
 
 from flowinpaint_tf.layers.convolution import adopt_convolutions
-from flowinpaint_tf.models.paper import build_model
 from flowinpaint_tf.models.precision import choose_precision
-from flowinpaint_tf.models.pyramid import SCHEDULES, build_pyramid_model
+from flowinpaint_tf.models.preset_table import ALIASES, NAMES, PRESETS
 from flowinpaint_tf.models.weights import load_shipped
-
-SHIPPED = ("default", "tv", "tgv")
-# The paper's own schedule is "balanced".
-_PAPER_ITERATIONS = {
-    "fast": (500, 300, 200),
-    "balanced": (2000, 2000, 4000),
-    "best": (8000, 4000, 4000),
-}
 
 
 def load_model(
@@ -28,47 +19,61 @@ def load_model(
     quality: str = "balanced",
     precision: str | None = "auto",
     max_displacement: int | None = None,
+    weights: bool = True,
 ) -> keras.Model:
-    """Returns a trained model, which maps `[first, second]`, RGB from 0 to 255, to their flow.
+    """Returns a model that maps `[first, second]`, RGB from 0 to 255, to their flow.
 
-    A file keeps the schedule, precision and range that it was saved with.
+    A file keeps the quality, precision and range that it was saved with.
 
     Args:
-        model: "default", "tv", "tgv", or the path of a .keras file.
+        model: A name from `fi.models.presets()`, or the path of a .keras file. "auto" is the best
+            shipped model, and "default" is "pyramid".
         quality: "fast", "balanced" or "best": the same weights with less or more work.
         precision: "float32"; "reduced", with bfloat16 networks and an int8 search; "auto", which
             is "reduced" on a CPU that has instructions for both; or, for training, None, which
             follows Keras's global policy and searches exactly.
         max_displacement: How far to search on each axis, in pixels. The default is 320 for
-            "default", and 192 for the others.
+            "pyramid", and 192 for "tv" and "tgv".
+        weights: False gives a preset's network untrained.
     """
-    if quality not in SCHEDULES:
+    if quality not in ("fast", "balanced", "best"):
         raise ValueError(
             f"Expected `quality` to be 'fast', 'balanced' or 'best', received {quality!r}"
         )
+    if not isinstance(weights, bool):
+        raise ValueError(
+            f"Expected `weights` to be True or False, received {weights!r}. To load a file of "
+            "weights, call the model's load_weights."
+        )
     choose_precision(precision)
-    if model not in SHIPPED:
+    if model not in NAMES:
         if quality != "balanced" or max_displacement is not None:
             raise ValueError(
                 f"Expected no `quality` or `max_displacement` with the file {model}, which keeps "
                 "those that it was saved with"
             )
+        if not weights:
+            raise ValueError(
+                f"Expected one of {', '.join(NAMES)} with weights=False, received {model}"
+            )
         return _load_file(Path(model))
 
-    options: dict[str, Any] = {"precision": precision}
+    name = ALIASES.get(str(model), str(model))
+    config = PRESETS[name].qualities[quality]
     if max_displacement is not None:
-        options["max_displacement"] = max_displacement
-    if model == "default":
-        built = build_pyramid_model(SCHEDULES[quality], **options)
-    else:
-        iterations = _PAPER_ITERATIONS[quality]
-        built = build_model(regularizer=str(model), iterations=iterations, features=None, **options)
-    load_shipped(str(model), built.layers)
+        if not hasattr(config, "max_displacement"):
+            raise ValueError(
+                f"Expected no `max_displacement` with {name}, which has no fixed range"
+            )
+        config = dataclasses.replace(config, max_displacement=max_displacement)
+    built = PRESETS[name].build(config, precision)
+    if weights:
+        load_shipped(name, built.layers)
     return built
 
 
 def _load_file(path: Path) -> keras.Model:
-    expected = f"Expected the model to be one of {', '.join(SHIPPED)} or a .keras file"
+    expected = f"Expected the model to be one of {', '.join(NAMES)} or a .keras file"
     if not path.exists():
         raise FileNotFoundError(f"{expected}, received {path}, which does not exist")
     if path.suffix != ".keras" or not zipfile.is_zipfile(path):

@@ -13,6 +13,7 @@ from flowinpaint_tf.models import load_model, with_stages
 from flowinpaint_tf.ops.stock import use_stock_ops
 from flowinpaint_tf.serving.requests import array_frames, encoded_frames
 
+_SERVED = ("flow", "confidence", "uncertainty")
 _WRITTEN = {"saved_model.pb", "fingerprint.pb", "variables", "assets"}
 # The user's own files for the server, such as its warm-up requests.
 _KEPT = "assets.extra"
@@ -29,7 +30,7 @@ def export(
 
     Its signature `serving_default` takes `first` and `second` as uint8 [batch, height, width, 3],
     and `serving_encoded` takes them as [batch] PNG or JPEG files. Both return `flow` and
-    `confidence`.
+    `confidence`, and `uncertainty` if the model predicts it.
 
     Args:
         model: A model, or the name or path of one. Those are loaded in float32, since the server's
@@ -50,7 +51,7 @@ def export(
     def signature(read: Callable, spec: tf.TensorSpec) -> tf.types.experimental.ConcreteFunction:
         def serve(first: tf.Tensor, second: tf.Tensor) -> dict[str, tf.Tensor]:
             outputs = stages(read(first, second, max_pixels), training=False)
-            return {name: outputs[name] for name in ("flow", "confidence")}
+            return {name: outputs[name] for name in _SERVED if name in outputs}
 
         return tf.function(serve, [spec, spec], autograph=False).get_concrete_function()
 

@@ -12,6 +12,7 @@ import tensorflow as tf
 from flowinpaint_tf.inference import FlowResult
 from flowinpaint_tf.io.frames import Frame
 from flowinpaint_tf.models import with_stages
+from flowinpaint_tf.models.contract import OUTPUTS
 from flowinpaint_tf.visualization.colors import color_scale, flow_to_color
 from flowinpaint_tf.visualization.stages import stage_pictures
 
@@ -21,7 +22,7 @@ from .progress import Progress
 class Board:
     """Logs a checkpoint's progress, and what `model` makes of the first pair of `batches`."""
 
-    def __init__(self, folder: Path, model: keras.Model, batches: tf.data.Dataset) -> None:
+    def __init__(self, folder: Path, model: keras.Model, batches: tf.data.Dataset | None) -> None:
         self._folder = folder
         self._stages = with_stages(model)
         self._batches = batches
@@ -48,13 +49,17 @@ class Board:
 
     @functools.cached_property
     def _pair(self) -> tuple[list[np.ndarray], np.ndarray]:
-        frames, truth = next(self._batches.as_numpy_iterator())
+        assert self._batches is not None
+        frames, truth, *_ = next(self._batches.as_numpy_iterator())
         return [frame[:1] for frame in frames], truth[0]
 
     def _pictures(self) -> dict[str, np.ndarray]:
+        # A phase may have no validation pairs, or may train on something other than frames.
+        if self._batches is None or len(self._batches.element_spec[0]) != 2:
+            return {}
         frames, truth = self._pair
         outputs = self._stages(frames)
-        result = FlowResult(**{name: np.asarray(value[0]) for name, value in outputs.items()})
+        result = FlowResult(**{name: np.asarray(outputs[name][0]) for name in OUTPUTS})
         first, second = (Frame(np.rint(f[0]).astype(np.uint8), "frame") for f in frames)
         scale = color_scale(truth)
         pictures = stage_pictures(first, second, result, scale)

@@ -35,12 +35,15 @@ def train(
     *,
     steps: int | None = None,
     minutes: float | None = None,
+    first_step: int = 0,
     schedule: Schedule | None = None,
+    warmup_steps: int = 0,
     validation: tf.data.Dataset | None = None,
     validate_every: int = 5,
     checkpoint_seconds: float = 60.0,
     save: keras.Model | None = None,
     settings: Mapping[str, Any] | None = None,
+    should_stop: Callable[[], bool] | None = None,
     on_step: Observer | None = None,
     on_checkpoint: Observer | None = None,
 ) -> list[Progress]:
@@ -55,14 +58,18 @@ def train(
         folder: Holds the checkpoint: weights, optimiser, step, time spent and history.
         steps: The budget in steps, over all restarts.
         minutes: The budget in wall-clock minutes, over all restarts.
+        first_step: How many of `steps` the model's weights have had already. A checkpoint from
+            before that is replaced.
         schedule: From the share of the budget that is spent, to the learning rate.
+        warmup_steps: Over how many of a new optimiser's steps the rate rises to the schedule's.
         validation: Finite batches, evaluated first, last, and at every `validate_every`-th
             checkpoint.
         save: A model that shares the weights, to write to `model.keras` at each checkpoint.
         settings: JSON values that a resumed run must repeat.
+        should_stop: Asked after each step. True ends this call with a checkpoint.
 
     Returns:
-        The progress at every checkpoint since step 0; nothing on workers other than the chief.
+        The progress at every checkpoint of the folder; nothing on workers other than the chief.
 
     Raises:
         Diverged: On a non-finite loss or weight, or when an op refuses non-finite input.
@@ -81,11 +88,14 @@ def train(
         trained=model,
         folder=RunFolder(folder, settings or {}),
         budget=Budget(steps, minutes),
+        first_step=first_step,
         schedule=schedule,
+        warmup_steps=warmup_steps,
         validation=validation,
         validate_every=validate_every,
         checkpoint_seconds=checkpoint_seconds,
         saved=save,
+        should_stop=should_stop,
         on_step=on_step if chief else None,
         on_checkpoint=on_checkpoint if chief else None,
         chief=chief,
@@ -103,11 +113,14 @@ class _Run(keras.callbacks.Callback):
     trained: keras.Model
     folder: RunFolder
     budget: Budget
+    first_step: int
     schedule: Schedule | None
+    warmup_steps: int
     validation: tf.data.Dataset | None
     validate_every: int
     checkpoint_seconds: float
     saved: keras.Model | None
+    should_stop: Callable[[], bool] | None
     on_step: Observer | None
     on_checkpoint: Observer | None
     chief: bool
@@ -122,14 +135,15 @@ class _Run(keras.callbacks.Callback):
         self.variables = [*self.trained.variables, *optimizer.variables]
         self.runner = fittable(self.trained)
         self.history: list[Progress] = []
-        self.now = Progress(0, 0.0, 0.0, {})
+        self.now = Progress(self.first_step, 0.0, 0.0, {})
         self.checkpoints = 0
         self.last_checkpoint = self.now
         self.interrupt_wanted = False
+        self.stopped = False
 
     def resume(self) -> None:
         if self.chief:
-            self.history = self.folder.restore(self.variables)
+            self.history = self.folder.restore(self.variables, self.first_step)
         last = self.history[-1] if self.history else self.now
         position, *values = from_chief(
             self.strategy, [[last.step, last.seconds, len(self.history)], *self._values()]
@@ -152,6 +166,8 @@ class _Run(keras.callbacks.Callback):
         self.clock_origin = time.monotonic() - self.now.seconds
         with self._deferring_interrupts():
             self.runner.fit(batches, shuffle=False, verbose=0, callbacks=[self])
+        if self.stopped:
+            return
         if self.now.fraction < 1:
             raise ValueError(f"The training data ended after step {self.now.step}; repeat() it")
         # After fit, which first moves an optimiser's averaged weights into the model.
@@ -159,15 +175,18 @@ class _Run(keras.callbacks.Callback):
 
     def on_train_batch_begin(self, batch: int, logs: Any = None) -> None:
         if self.schedule:
-            self.trained.optimizer.learning_rate = float(self.schedule(self.now.fraction))
+            optimizer = self.trained.optimizer
+            warmed = min(1.0, (int(optimizer.iterations.numpy()) + 1) / (self.warmup_steps + 1))
+            optimizer.learning_rate = warmed * float(self.schedule(self.now.fraction))
 
     def on_train_batch_end(self, batch: int, logs: Any = None) -> None:
         metrics = {name: float(value) for name, value in logs.items()}
         if not math.isfinite(metrics["loss"]):
             raise self.diverged(f"the loss is {metrics['loss']}")
         metrics["learning_rate"] = float(np.asarray(self.trained.optimizer.learning_rate))
-        clock = [time.monotonic() - self.clock_origin, self.interrupt_wanted]
-        seconds, interrupted = from_chief(self.strategy, [clock])[0].tolist()
+        stop_wanted = bool(self.should_stop and self.should_stop())
+        clock = [time.monotonic() - self.clock_origin, self.interrupt_wanted, stop_wanted]
+        seconds, interrupted, stopped = from_chief(self.strategy, [clock])[0].tolist()
         step = self.now.step + 1
         self.now = Progress(step, seconds, self.budget.spent(step, seconds), metrics)
         if self.on_step:
@@ -177,6 +196,9 @@ class _Run(keras.callbacks.Callback):
         elif interrupted:
             self._checkpoint(validate=False)
             raise KeyboardInterrupt
+        elif stopped:
+            self._checkpoint(validate=False)
+            self.stopped = self.runner.stop_training = True
         elif seconds - self.last_checkpoint.seconds >= self.checkpoint_seconds:
             self._checkpoint(validate=self.checkpoints % self.validate_every == 0)
 

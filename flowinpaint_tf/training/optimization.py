@@ -1,4 +1,4 @@
-"""The optimiser and the learning-rate schedule."""
+"""Learning-rate schedules, and Adam for a model that the user compiles."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,9 +25,23 @@ def warmup_cosine(peak: float, *, warmup: float = 0.03) -> Schedule:
     return schedule
 
 
-class _AdamClippingTheSum(keras.optimizers.Adam):
-    """Keras clips each replica's gradient by itself, so results would depend on their number."""
+def trapezoid(peak: float, *, decay: float = 0.5) -> Schedule:
+    """A short warm-up, a plateau, then a straight fall over the last `decay` of the budget."""
+    return lambda fraction: peak * min(0.05 + fraction / 0.02, 1.0, 0.01 + (1 - fraction) / decay)
 
+
+def clip_summed(gradients: Sequence[tf.Tensor | None], norm: float) -> list[tf.Tensor | None]:
+    """Keras clips each replica's gradient by itself, so results would depend on their number."""
+    replicas = tf.distribute.get_replica_context()
+    present = [gradient for gradient in gradients if gradient is not None]
+    if replicas.num_replicas_in_sync > 1:
+        # Shares of the sum, because Keras adds the replicas' gradients up once more.
+        present = replicas.all_reduce("MEAN", present)
+    clipped = iter(tf.clip_by_global_norm(present, norm / replicas.num_replicas_in_sync)[0])
+    return [None if gradient is None else next(clipped) for gradient in gradients]
+
+
+class _AdamClippingTheSum(keras.optimizers.Adam):
     def __init__(self, clip_norm: float) -> None:
         super().__init__(name="adam")
         self.clip_norm = clip_norm
@@ -37,12 +51,7 @@ class _AdamClippingTheSum(keras.optimizers.Adam):
         grads: Sequence[tf.Tensor | None],
         trainable_variables: Sequence[keras.Variable] | None = None,
     ) -> None:
-        replicas = tf.distribute.get_replica_context()
-        present = [gradient for gradient in grads if gradient is not None]
-        summed, _ = tf.clip_by_global_norm(replicas.all_reduce("SUM", present), self.clip_norm)
-        # Keras adds the replicas' gradients up once more.
-        shares = (gradient / replicas.num_replicas_in_sync for gradient in summed)
-        super().apply([None if g is None else next(shares) for g in grads], trainable_variables)
+        super().apply(clip_summed(grads, self.clip_norm), trainable_variables)
 
 
 def make_optimizer(*, clip_norm: float = 1.0) -> keras.Optimizer:

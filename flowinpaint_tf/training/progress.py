@@ -3,6 +3,8 @@
 import dataclasses
 import math
 
+_HEADLINE = ("loss", "end_point_error", "val_loss", "val_end_point_error", "learning_rate")
+
 
 @dataclasses.dataclass(frozen=True)
 class Progress:
@@ -11,7 +13,8 @@ class Progress:
     Attributes:
         fraction: The share of the budget that is spent.
         metrics: The loss and metrics since the last checkpoint, and `learning_rate`. Names that
-            start with `val_` are of the validation data, at the checkpoints that ran it.
+            start with `val_` are of the validation data, at the checkpoints that ran it. Names
+            with a slash are details, which are logged and not printed.
     """
 
     step: int
@@ -20,8 +23,15 @@ class Progress:
     metrics: dict[str, float]
 
     def __str__(self) -> str:
+        return self._line([name for name in self.metrics if "/" not in name])
+
+    def headline(self) -> str:
+        """The step, the time, and the few figures that matter."""
+        return self._line([name for name in _HEADLINE if name in self.metrics])
+
+    def _line(self, names: list[str]) -> str:
         minutes, seconds = divmod(round(self.seconds), 60)
-        values = "".join(f"  {name} {value:.4g}" for name, value in self.metrics.items())
+        values = "".join(f"  {name} {self.metrics[name]:.4g}" for name in names)
         return f"step {self.step}  {minutes}:{seconds:02d}{values}"
 
 

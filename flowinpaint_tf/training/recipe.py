@@ -1,140 +1,178 @@
-"""One stage of training from start to finish: what `flowinpaint train` runs."""
+"""Recipes: tables of phases that train one model, over any number of processes and machines."""
 
-import os
-from collections.abc import Mapping
+import argparse
+import contextlib
+import dataclasses
+import functools
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import keras
 import tensorflow as tf
 
-from flowinpaint_tf.data.arguments import check_whole
 from flowinpaint_tf.io.atomic import StrPath
-from flowinpaint_tf.models import build_model, load_model
-from flowinpaint_tf.models.loading import SHIPPED
+from flowinpaint_tf.layers.base import check_integer
+from flowinpaint_tf.models.contract import Contract
+from flowinpaint_tf.models.weights import load_networks, save_networks
 
 from .board import Board
-from .distribution import make_strategy, worker_shard
-from .loop import Observer, train
-from .optimization import warmup_cosine
-from .progress import Budget, Progress
-from .sources import VALIDATION_SEED, Batching, Source, stored_source, synthetic_source
-from .stages import check_stage, compile_stage, with_targets
+from .loop import train
+from .objective import supervised
+from .optimization import Schedule
+from .progress import Progress
+from .trainer_model import Trainer, check_stage, muon_for, select_stage
 
-_OF_A_NEW_MODEL = ("regularizer", "iterations")
+WEIGHTS = "networks.weights.h5"
+# Muon's momentum spans about 20 steps.
+_WARMUP_STEPS = 50
 
 
-def train_stage(
+@dataclasses.dataclass(frozen=True)
+class Phase:
+    """One row of a recipe. It starts from the weights of the row before, with a new optimiser.
+
+    Attributes:
+        name: Also that of the phase's folder.
+        data: From the number of the first sample to endless, unbatched pairs. Samples are counted
+            over the whole recipe.
+        schedule: From the share of the phase that is done to the learning rate.
+        stage: "matching" trains the encoder, "inpainting" all the rest, "joint" everything.
+        auxiliary_weight, rate_multipliers: As in `trainer`.
+        parts: Narrows the model's contract, such as to its first predictions.
+        validation: Gives finite, unbatched pairs.
+    """
+
+    name: str
+    steps: int
+    data: Callable[[int], tf.data.Dataset]
+    schedule: Schedule
+    batch_size: int = 1
+    stage: str = "joint"
+    auxiliary_weight: float = 0.0
+    rate_multipliers: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    parts: Callable[[Contract], Contract] | None = None
+    validation: Callable[[], tf.data.Dataset] | None = None
+
+    def __post_init__(self) -> None:
+        check_integer("steps", self.steps, 1)
+        check_integer("batch_size", self.batch_size, 1)
+        check_stage(self.stage)
+
+
+def run_recipe(
+    model: keras.Model,
+    phases: Sequence[Phase],
     folder: StrPath,
     *,
-    stage: str = "inpainting",
-    steps: int | None = None,
-    minutes: float | None = None,
-    data: str = "synthetic",
-    root: StrPath | None = None,
-    photos: StrPath | None = None,
-    size: tuple[int, int] = (192, 192),
-    batch_size: int = 2,
-    model: StrPath | None = None,
-    model_options: Mapping[str, Any] | None = None,
-    learning_rate: float | None = None,
-    seed: int = 0,
-    checkpoint_seconds: float = 60.0,
-    strategy: tf.distribute.Strategy | None = None,
-    on_step: Observer | None = None,
-    on_checkpoint: Observer | None = None,
-) -> list[Progress]:
-    """Trains or resumes a run in `folder`, whose `model.keras` is the result.
+    weights: StrPath | None = None,
+    stop_after_minutes: float | None = None,
+    checkpoint_seconds: float = 300.0,
+    report: Callable[[str], None] = functools.partial(print, flush=True),  # noqa: B008
+) -> int:
+    """Trains `model` through the phases, and returns how many of all their steps it has had.
+
+    It goes on from whichever is further: a checkpoint in `folder`, or the file `weights` alone,
+    with a new optimiser and a short warm-up. SIGTERM ends it cleanly after the current step.
 
     Args:
-        stage: "matching" trains the features, "inpainting" all the rest, "joint" everything.
-        data: "synthetic", which may take `photos`, or a data set of `fi.data.load` at `root`.
-        size: (height, width) of the scenes or crops.
-        batch_size: Pairs in a step, over all devices and workers.
-        model: A name or a file to fine-tune. Without one, a new model is built: from scratch for
-            "matching", and otherwise on the shipped features.
-        model_options: Arguments for `load_model`, or without `model` for `build_model`.
-        learning_rate: The peak; by default 1e-3, or 1e-4 for "joint" or a shipped model.
-        strategy: By default `make_strategy()`.
-
-    The other arguments and the result are those of `train`.
+        weights: The networks' weights and their step, replaced at every checkpoint. By default it
+            is networks.weights.h5 in `folder`. Until it exists, `model` starts as it is.
+        stop_after_minutes: Ends this call cleanly, whatever is left. Schedules count steps alone.
+        report: Gets a line at each checkpoint.
     """
-    check_stage(stage)
-    Budget(steps, minutes)
-    if learning_rate is None:
-        # What is already well trained only needs adjusting.
-        learning_rate = 1e-4 if stage == "joint" or model in SHIPPED else 1e-3
-    schedule = warmup_cosine(learning_rate)
-    if check_whole("seed", seed, 0) >= VALIDATION_SEED:
-        raise ValueError(f"seed: expected a number below {VALIDATION_SEED}, received {seed}")
-    options = {"precision": "float32", **(model_options or {})}
-    _check_model_options(model, options)
+    names = [phase.name for phase in phases]
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"Expected phases with distinct names, received {names}")
+    if stop_after_minutes is not None and not stop_after_minutes > 0:
+        raise ValueError(f"Expected `stop_after_minutes` above 0, received {stop_after_minutes}")
+    path = Path(folder) / WEIGHTS if weights is None else Path(weights)
+    step = load_networks(model.layers, path) if path.exists() else 0
+    path.parent.mkdir(parents=True, exist_ok=True)
 
-    strategy = strategy or make_strategy()
-    if check_whole("batch_size", batch_size, 1) % strategy.num_replicas_in_sync:
-        raise ValueError(
-            f"batch_size: expected a multiple of the {strategy.num_replicas_in_sync} devices, "
-            f"received {batch_size}"
+    with _stop_request(stop_after_minutes) as should_stop:
+        run = _RecipeRun(model, Path(folder), path, checkpoint_seconds, should_stop, report)
+        begin = samples = 0
+        for phase in phases:
+            if begin <= step < begin + phase.steps and not should_stop():
+                step = run.train(phase, begin, samples, step - begin)
+            begin, samples = begin + phase.steps, samples + phase.steps * phase.batch_size
+    report(f"{path}: step {step} of {begin}")
+    return step
+
+
+def recipe_options(description: str | None, name: str) -> argparse.ArgumentParser:
+    """The command line that recipes share. Its options are the arguments of `run_recipe`."""
+    parser = argparse.ArgumentParser(description=description)
+    add = parser.add_argument
+    add("--folder", type=Path, default=Path("runs", name), help="for checkpoints and logs")
+    add("--weights", type=Path, help=f"to go on from and to replace (default: FOLDER/{WEIGHTS})")
+    add("--stop-after-minutes", type=float, help="stop cleanly; the same command goes on")
+    return parser
+
+
+@dataclasses.dataclass
+class _RecipeRun:
+    model: keras.Model
+    folder: Path
+    weights: Path
+    checkpoint_seconds: float
+    should_stop: Callable[[], bool]
+    report: Callable[[str], None]
+
+    def train(self, phase: Phase, begin: int, samples: int, done: int) -> int:
+        """`begin` steps and `samples` samples precede the phase. Returns the recipe's new step."""
+        contract = select_stage(self.model, phase.stage)
+        objective = functools.partial(supervised, auxiliary_weight=phase.auxiliary_weight)
+        trainer = Trainer(
+            phase.parts(contract) if phase.parts else contract, objective, detailed=True
         )
-    shard = worker_shard(strategy)
-    source = _source(Batching(size, batch_size, seed, shard), data, root, photos)
-    keras.utils.set_random_seed(seed)
-    with strategy.scope():
-        if model is None:
-            result = build_model(**{"features": None if stage == "matching" else "tv", **options})
-        else:
-            result = load_model(model, **options)
-        compiled = compile_stage(result, stage)
+        trainer.compile(muon_for(self.model, phase.schedule(0.0), phase.rate_multipliers))
 
-    shown = source.make_data(0) if source.validation is None else source.validation
-    board = Board(Path(folder) / "logs", result, shown) if shard[0] == 0 else None
+        def batches(step: int) -> tf.data.Dataset:
+            pairs = phase.data(samples + step * phase.batch_size)
+            return pairs.batch(phase.batch_size, drop_remainder=True).prefetch(2)
 
-    def report(progress: Progress) -> None:
-        if board:
+        validation = phase.validation().batch(phase.batch_size) if phase.validation else None
+        folder = self.folder / phase.name
+        board = Board(folder / "logs", self.model, validation)
+
+        def on_checkpoint(progress: Progress) -> None:
+            save_networks(self.model.layers, self.weights, step=begin + progress.step)
             board.log(progress)
-        if on_checkpoint:
-            on_checkpoint(progress)
+            self.report(f"{phase.name}  {progress.headline()}")
 
-    settings = {
-        "stage": stage,
-        "data": data,
-        "size": size,
-        "batch_size": batch_size,
-        "seed": seed,
-        "model": model and os.path.basename(model),
-        **{name: options.get(name) for name in (*_OF_A_NEW_MODEL, "max_displacement", "quality")},
-    }
-    return train(
-        compiled,
-        lambda step: with_targets(source.make_data(step), compiled),
-        folder,
-        steps=steps,
-        minutes=minutes,
-        schedule=schedule,
-        validation=None if source.validation is None else with_targets(source.validation, compiled),
-        checkpoint_seconds=checkpoint_seconds,
-        save=result,
-        settings=settings,
-        on_step=on_step,
-        on_checkpoint=report,
-    )
+        history = train(
+            trainer,
+            batches,
+            folder,
+            steps=phase.steps,
+            first_step=done,
+            schedule=phase.schedule,
+            warmup_steps=min(_WARMUP_STEPS, phase.steps // 10),
+            validation=validation,
+            checkpoint_seconds=self.checkpoint_seconds,
+            save=self.model,
+            settings={"first step": begin, "stage": phase.stage, "batch_size": phase.batch_size},
+            should_stop=self.should_stop,
+            on_checkpoint=on_checkpoint,
+        )
+        # A finished checkpoint takes no step, and may be past a budget that has since been cut.
+        step = begin + min(history[-1].step, phase.steps)
+        save_networks(self.model.layers, self.weights, step=step)
+        return step
 
 
-def _check_model_options(model: StrPath | None, options: Mapping[str, Any]) -> None:
-    if model is None and "quality" in options:
-        raise ValueError("quality: expected a model to fine-tune; a new one takes iterations")
-    for name in _OF_A_NEW_MODEL:
-        if model is not None and name in options:
-            raise ValueError(f"{name}: this shapes a new model, but {model} is to be fine-tuned")
-
-
-def _source(batching: Batching, data: str, root: StrPath | None, photos: StrPath | None) -> Source:
-    if data == "synthetic":
-        if root is not None:
-            raise ValueError(f"root: expected the name of the data set that is in {root}, as data")
-        return synthetic_source(batching, None if photos is None else Path(photos))
-    if photos is not None:
-        raise ValueError(f"photos: these texture synthetic scenes, but the data is {data}")
-    if root is None:
-        raise ValueError(f"root: expected the folder or archive of {data}, received none")
-    return stored_source(batching, data, Path(root))
+@contextlib.contextmanager
+def _stop_request(minutes: float | None) -> Iterator[Callable[[], bool]]:
+    """Gives a function that says whether the time is up or SIGTERM has come."""
+    deadline = time.monotonic() + 60 * (minutes or math.inf)
+    terminated = threading.Event()
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            previous = signal.signal(signal.SIGTERM, lambda *_: terminated.set())
+            stack.callback(signal.signal, signal.SIGTERM, previous or signal.SIG_DFL)
+        yield lambda: terminated.is_set() or time.monotonic() >= deadline

@@ -60,18 +60,13 @@ class RunFolder:
         with atomic_file(self.path / MODEL) as draft:
             model.save(draft)
 
-    def restore(self, variables: Sequence[keras.Variable]) -> list[Progress]:
-        """Assigns the checkpoint's values, if there is one, and returns the history up to it."""
+    def restore(self, variables: Sequence[keras.Variable], least_step: int = 0) -> list[Progress]:
+        """Assigns the values of a checkpoint from `least_step` on, and returns its history."""
         if not self.checkpoint.exists():
             return []
-        try:
-            with self.checkpoint.open("rb") as file, np.load(file) as stored:
-                notes = json.loads(stored["notes"].tobytes())
-                values = [stored[f"arr_{index}"] for index in range(len(stored) - 1)]
-        except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
-            raise ValueError(f"{self.checkpoint}: the checkpoint is damaged ({error})") from error
-        if notes.get("format") != _FORMAT:
-            raise ValueError(f"{self.checkpoint}: written by another version of flowinpaint")
+        notes, values = _read(self.checkpoint)
+        if least_step and notes["history"][-1]["step"] < least_step:
+            return []
         for name, value in self._settings.items():
             if notes["settings"].get(name, value) != value:
                 raise ValueError(
@@ -85,3 +80,20 @@ class RunFolder:
         for variable, value in zip(variables, values, strict=True):
             variable.assign(value)
         return [Progress(**record) for record in notes["history"]]
+
+
+def stored_settings(folder: Path) -> dict[str, Any] | None:
+    """Those of the run in the folder, if it holds one."""
+    return _read(folder / CHECKPOINT)[0]["settings"] if (folder / CHECKPOINT).is_file() else None
+
+
+def _read(checkpoint: Path) -> tuple[dict[str, Any], list[np.ndarray]]:
+    try:
+        with checkpoint.open("rb") as file, np.load(file) as stored:
+            notes = json.loads(stored["notes"].tobytes())
+            values = [stored[f"arr_{index}"] for index in range(len(stored) - 1)]
+    except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        raise ValueError(f"{checkpoint}: the checkpoint is damaged ({error})") from error
+    if notes.get("format") != _FORMAT:
+        raise ValueError(f"{checkpoint}: written by another version of flowinpaint")
+    return notes, values

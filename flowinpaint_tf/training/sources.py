@@ -38,10 +38,13 @@ def synthetic_source(batching: Batching, photos: Path | None) -> Source:
     size, batch_size, seed, shard = batching
 
     def make_data(step: int) -> tf.data.Dataset:
-        pairs = synthetic(size=size, seed=seed, photos=photos, start=step * batch_size, shard=shard)
+        start = step * batch_size
+        pairs = synthetic(
+            size=size, seed=seed, photos=photos, occlusion=True, start=start, shard=shard
+        )
         return pairs.batch(batching.own_batch_size).prefetch(2)
 
-    unseen = synthetic(size=size, seed=VALIDATION_SEED, photos=photos)
+    unseen = synthetic(size=size, seed=VALIDATION_SEED, photos=photos, occlusion=True)
     # Rendered once, after which the renderer and its textures can be freed.
     rendered = unseen.take(_SYNTHETIC_VALIDATION_PAIRS).batch(_SYNTHETIC_VALIDATION_PAIRS)
     validation = tf.data.Dataset.from_tensor_slices(rendered.get_single_element())

@@ -3,7 +3,7 @@ import pytest
 import tensorflow as tf
 
 import flowinpaint_tf as fi
-from flowinpaint_tf.layers.hierarchy import Problem, enlarge_slopes
+from flowinpaint_tf.layers.hierarchy import Problem, upsample_slopes
 
 
 def image(rows):
@@ -37,8 +37,8 @@ def test_an_edge_one_pixel_wide_survives_halving(column):
 
 def test_slopes_halve_on_enlarging():
     slopes = tf.broadcast_to([2.0, -6.0], [1, 2, 2, 1, 2])
-    enlarged = enlarge_slopes(slopes, tf.zeros([1, 3, 4, 1]))
-    np.testing.assert_allclose(enlarged, np.broadcast_to([1, -3], [1, 3, 4, 1, 2]))
+    upsampled = upsample_slopes(slopes, tf.zeros([1, 3, 4, 1]))
+    np.testing.assert_allclose(upsampled, np.broadcast_to([1, -3], [1, 3, 4, 1, 2]))
 
 
 def test_one_level_is_the_op():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from flowinpaint_tf import layers
-from flowinpaint_tf.layers.rivals import RivalChoice, Rivals
+from flowinpaint_tf.layers.propagation import CandidateBlend, PropagationCandidates
 from tests.ops import inputs
 
 SHAPE = (1, 9, 12, 2)
@@ -49,12 +49,12 @@ def test_a_pixel_can_take_the_flow_of_the_neighbour_whose_match_is_better():
     second = np.roll(first, 2, axis=2)
     flow = np.tile(np.float32([2, 0]), (1, 1, 8, 1))
     flow[0, 0, 3:] = 0
-    jumps, evidence = Rivals([1])([first, second, flow])
-    # The rivals are above, below, left and right.
-    np.testing.assert_array_equal(jumps[0, 0, 3], [0, 0, 2, 0, 0, 0, 0, 0])
-    np.testing.assert_array_equal(evidence[0, 0, 3, :4], [0, 0, 4, 0])
+    offsets, features = PropagationCandidates([1])([first, second, flow])
+    # The candidates are above, below, left and right.
+    np.testing.assert_array_equal(offsets[0, 0, 3], [0, 0, 2, 0, 0, 0, 0, 0])
+    np.testing.assert_array_equal(features[0, 0, 3, :4], [0, 0, 4, 0])
 
-    start, matches = RivalChoice()([flow, flow + 0.25, jumps, evidence[..., :4]])
+    start, matches = CandidateBlend()([flow, flow + 0.25, offsets, features[..., :4]])
     assert start[0, 0, 3].numpy() == pytest.approx([2, 0], abs=1e-4)
     assert matches[0, 0, 3].numpy() == pytest.approx([2, 0], abs=1e-4)
     assert matches[0, 0, 6].numpy() == pytest.approx([0.25, 0.25], abs=0.01)

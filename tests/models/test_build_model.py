@@ -4,33 +4,13 @@ import pytest
 import tensorflow as tf
 
 import flowinpaint_tf as fi
-from flowinpaint_tf.models.pyramid import Schedule, build_pyramid_model
-from flowinpaint_tf.models.pyramid_networks import Design
 from flowinpaint_tf.models.weights import load_networks, save_networks
-
-BUILDERS = {
-    "tv": lambda: fi.build_model(features=None, max_displacement=8, iterations=(3, 3, 3)),
-    "tgv": lambda: fi.build_model(
-        regularizer="tgv", features=None, max_displacement=8, iterations=(3, 3, 3)
-    ),
-    "pyramid": lambda: build_pyramid_model(Schedule((1, 1, 1), (3, 3), 3), max_displacement=8),
-    "fast": lambda: build_pyramid_model(Schedule((0, 1, 1), (3, 3), 3), max_displacement=8),
-    "other options": lambda: build_pyramid_model(
-        Schedule((0, 1, 1), (3,), 2),
-        max_displacement=8,
-        design=Design(filtering=False, rivals=False, gate=True, learned_steps=True),
-    ),
-}
+from tests.models.small import CONFIGS, frames, small_model
 
 
-@pytest.fixture(scope="module", params=BUILDERS)
+@pytest.fixture(scope="module", params=CONFIGS)
 def model(request):
-    keras.utils.set_random_seed(0)
-    return BUILDERS[request.param]()
-
-
-def frames(height, width, batch=1):
-    return list(tf.random.stateless_uniform([2, batch, height, width, 3], [1, 2], 0, 255))
+    return small_model(request.param)
 
 
 @pytest.mark.parametrize("size", [(1, 1), (2, 37), (19, 6)])
@@ -61,11 +41,11 @@ def test_a_saved_file_gives_the_same_stages(model, tmp_path):
 
 def test_the_paper_model_has_the_paper_size():
     # The paper's 417K, and the three extra input channels of two networks.
-    assert BUILDERS["tv"]().count_params() == pytest.approx(417_000 + 2 * 3 * 9 * 64, abs=500)
+    assert small_model("tv").count_params() == pytest.approx(417_000 + 2 * 3 * 9 * 64, abs=500)
 
 
 def test_the_solver_passes_gradients_to_confidence_diffusion_and_beta():
-    model = BUILDERS["tgv"]()
+    model = small_model("tgv")
     model.get_layer("features").trainable = False
     with tf.GradientTape() as tape:
         loss = fi.losses.FlowHuber()(tf.ones([1, 12, 14, 2]), model(frames(12, 14)))
@@ -76,7 +56,7 @@ def test_the_solver_passes_gradients_to_confidence_diffusion_and_beta():
 
 @pytest.mark.parametrize("name", ["tv", "pyramid"])
 def test_fitting_the_matching_model_trains_the_models_features(name):
-    model = BUILDERS[name]()
+    model = small_model(name)
     before = model.get_layer("features").get_weights()[0]
     first = frames(24, 24)[0]
     truth = np.broadcast_to(np.float32([4, 0]), (1, 24, 24, 2))
@@ -88,11 +68,11 @@ def test_fitting_the_matching_model_trains_the_models_features(name):
     assert np.any(model.get_layer("features").get_weights()[0] != before)
 
 
-def test_stored_networks_fit_another_schedule(tmp_path):
-    whole, fast = BUILDERS["pyramid"](), BUILDERS["fast"]()
+def test_stored_networks_fit_another_quality(tmp_path):
+    whole, fast = small_model("pyramid"), small_model("pyramid to half size", seed=1)
     save_networks(whole.layers, tmp_path / "networks.weights.h5")
     load_networks(fast.layers, tmp_path / "networks.weights.h5")
-    for name in ("features", "confidence", "diffusion", "quarter_round", "half_round"):
+    for name in ("features", "confidence", "diffusion", "quarter_update", "half_update"):
         stored, loaded = (m.get_layer(name).get_weights() for m in (whole, fast))
         for expected, actual in zip(stored, loaded, strict=True):
             np.testing.assert_array_equal(actual, expected)
@@ -107,6 +87,8 @@ def test_stored_networks_fit_another_schedule(tmp_path):
         (lambda: fi.build_model(features=None, iterations=(5, -1)), "`iterations`.*-1"),
         (lambda: fi.load_model(quality="perfect"), "`quality`.*'perfect'"),
         (lambda: fi.load_model(precision="int4"), "`precision`.*'int4'"),
+        (lambda: fi.load_model("tv", weights="mine.weights.h5"), "`weights`.*load_weights"),
+        (lambda: fi.load_model("mine.keras", weights=False), "weights=False.*mine.keras"),
         (lambda: fi.load_model(__file__), "another kind"),
         (lambda: fi.with_stages(keras.Sequential([], name="mine")), "'mine'"),
     ],

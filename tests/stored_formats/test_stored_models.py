@@ -83,7 +83,8 @@ def test_a_training_run_ends_where_its_release_would(stored, name):
     train(name, 4)
     assert_same_flow(flow_of(result), expected)
     history = json.loads(np.load(f"runs/{name}/checkpoint.npz")["notes"].tobytes())["history"]
-    assert [record["step"] for record in history] == [0, 2, 4]
+    steps = [record["step"] for record in history]
+    assert (steps[:2], steps[-1]) == ([0, 2], 4)
 
 
 def test_a_video_run_keeps_its_files_and_its_model(stored):

@@ -7,7 +7,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from flowinpaint_cli.main import main
 from flowinpaint_cli.train import Data
-from flowinpaint_tf.io.layouts import DATASETS
+from flowinpaint_tf.io.layouts import DATASET_NAMES
 from flowinpaint_tf.models import build_model, load_model
 from tests.training.regression import flat_weights
 from tests.training.tiny_run import STEPS, command, python, read_until, stored_weights
@@ -97,4 +97,4 @@ def test_a_bad_option_is_one_line_and_writes_nothing(run, tmp_path, options, mes
 
 
 def test_the_command_offers_every_layout():
-    assert set(typing.get_args(Data)) == {"synthetic", *DATASETS}
+    assert set(typing.get_args(Data)) == {"synthetic", *DATASET_NAMES}

@@ -9,11 +9,11 @@ from unittest import mock
 import numpy as np
 
 from flowinpaint_cli.main import main
-from flowinpaint_tf.training import recipe, sources
+from flowinpaint_tf.training import command, sources
 
 if __name__ == "__main__":
     with (
-        mock.patch.object(recipe, "train", wraps=recipe.train) as train,
+        mock.patch.object(command, "train", wraps=command.train) as train,
         mock.patch.object(sources, "read_examples", wraps=sources.read_examples) as read,
     ):
         try:

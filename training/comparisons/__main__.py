@@ -1,32 +1,23 @@
 """Runs the paper's comparisons: python -m training.comparisons DATA --photos FOLDER"""
 
-from functools import partial
-from typing import Any
+import argparse
+from pathlib import Path
 
 import keras
 
 import flowinpaint_tf as fi
+from flowinpaint_tf.models.weights import load_networks, load_shipped
+from flowinpaint_tf.training import run_recipe
+from flowinpaint_tf.training.recipe import WEIGHTS
 from training.comparisons import linear
 from training.comparisons.scoring import Variant, print_tables
-from training.paper_models import (
-    SMALL,
-    TRAINING_ITERATIONS,
-    TV,
-    Phase,
-    large_frames,
-    train_inpainting,
-    training_model,
-)
-from training.recipe import Recipe
-from training.second_stage import through_solver, warm_start
+from training.paper_models import TRAINING_ITERATIONS, inpainting_phase, training_model
 
 PAPER_ITERATIONS = (2000, 2000, 4000)
-FRAMES = large_frames(20, 20, 0.5, 12, 0.7)
-# The shipped networks have learned through TV. Direct targets give every solver the same start.
-START = Phase("comparison-start", warm_start, FRAMES._replace(seed=21), SMALL, 4, 1e-3, 8)
-TIMED = TV._replace(name="comparison-tv", frames=FRAMES)
 # Each row's name, the folder of its run, its solver, and by what its iterations are divided.
-BASELINES = (
+ROWS = (
+    ("TV", "tv", fi.layers.TVInpainting, 1),
+    ("TGV", "tgv", fi.layers.TGVInpainting, 1),
     ("TV, a tenth of the iterations", "tv-tenth", fi.layers.TVInpainting, 10),
     ("L2²-Reg", "l2-reg", linear.SquaredRegularizer, 1),
     ("L2²-All", "l2-all", linear.SquaredEverything, 1),
@@ -35,37 +26,42 @@ BASELINES = (
 
 
 def main() -> None:
-    recipe = Recipe.from_command_line(__doc__, scores=True)
-    start = training_model(fi.load_model("tv"))
-    train_inpainting(recipe, START, start)
-    tv = training_model(start)
-    train_inpainting(recipe, TIMED, tv)
-    steps = recipe.steps_of(TIMED.name)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="real pairs, as for benchmarks.models")
+    parser.add_argument("--photos", type=Path, help="the folder that fetch_photos.py made")
+    parser.add_argument("--folder", type=Path, default=Path("runs/comparisons"))
+    parser.add_argument("--steps", type=int, default=385, help="of each row")
+    options = parser.parse_args()
 
-    def train(name: str, regularizer: str = "tv", **changes: Any) -> keras.Model:
-        model = training_model(start, regularizer)
-        train_inpainting(recipe, TIMED._replace(name=f"comparison-{name}", **changes), model, steps)
-        return model
+    def train(name: str, model: keras.Model, solver: keras.Layer | None) -> None:
+        cache = options.folder / "matched"
+        phase = inpainting_phase(name, options.steps, model, solver, options.photos, cache)
+        run_recipe(model, [phase], options.folder / name)
 
-    tgv = train("tgv", "tgv")
-    beta = float(tgv.get_layer("inpainting").beta)
-    variants = {
-        "TV": Variant(tv, fi.layers.TVInpainting(PAPER_ITERATIONS, starting_levels=3)),
-        "TGV": Variant(
-            tgv, fi.layers.TGVInpainting(PAPER_ITERATIONS, starting_levels=3, initial_beta=beta)
-        ),
-    }
-    for label, name, layer, divisor in BASELINES:
+    # The shipped networks have learned through TV. Direct targets give every solver the same start.
+    start = training_model("tv")
+    load_shipped("tv", start.layers)
+    train("start", start, None)
+
+    variants = {}
+    for label, name, layer, divisor in ROWS:
+        model = training_model("tgv" if name == "tgv" else "tv")
+        networks = [model.get_layer(network) for network in ("features", "confidence", "diffusion")]
+        load_networks(networks, options.folder / "start" / WEIGHTS)
         training_solver, solver = (
             layer([count // divisor for count in iterations], starting_levels=3)
             for iterations in (TRAINING_ITERATIONS, PAPER_ITERATIONS)
         )
-        view = partial(through_solver, solver=training_solver)
-        variants[label] = Variant(train(name, view=view), solver)
+        # TGV learns its beta, so it trains the solver that is saved with the model.
+        train(name, model, model.get_layer("inpainting") if name == "tgv" else training_solver)
+        if name == "tgv":
+            beta = float(model.get_layer("inpainting").beta)
+            solver = layer(PAPER_ITERATIONS, starting_levels=3, initial_beta=beta)
+            print(f"TGV's beta is {beta:.1f}.")
+        variants[label] = Variant(model, solver)
     shipped = fi.load_model("tv")
     variants["tv"] = Variant(shipped, shipped.get_layer("inpainting"))
-    print(f"Each took {steps} steps. TGV's beta is {beta:.1f}.")
-    print_tables(recipe, variants)
+    print_tables(options.data, options.photos, variants)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import keras
@@ -15,11 +16,12 @@ from flowinpaint_tf.evaluation import score_flow
 from flowinpaint_tf.evaluation.benchmark import read_example
 from flowinpaint_tf.evaluation.scores import average_scores
 from flowinpaint_tf.io.layouts import find_pairs
-from flowinpaint_tf.layers.evidence import CellSuppression
+from flowinpaint_tf.layers.confidence_features import CellSuppression
 from training.matched_frames import first_stage
-from training.recipe import TEST_SEED, VALIDATION_SEED, Recipe
+from training.paper_models import VALIDATION_SEED
 from training.scenes import Scenes
 
+TEST_SEED = 998
 SYNTHETIC, SYNTHETIC_PAIRS = Scenes((128, 192), (0, 64)), 200
 # Each network is also replaced by the best of these, chosen on other synthetic pairs.
 CONSTANTS = {"confidence": (0.0001, 0.0005, 0.003, 0.02, 0.1), "diffusion": (0.1, 0.4, 1.0)}
@@ -52,13 +54,13 @@ class Estimator:
 
     def flows(self, pair: Pair, variants: dict[str, Variant]) -> Iterator[tuple[str, np.ndarray]]:
         frames = [tf.constant(frame[None]) for frame in pair.frames]
-        matches, evidence = self._call(self._first_stage, frames)
+        matches, features = self._call(self._first_stage, frames)
         yield "Quad fit", matches.numpy()[0]
         maps: dict[int, list[tf.Tensor]] = {}
         for label, variant in variants.items():
             model = variant.model
             if id(model) not in maps:
-                sources = {"confidence": evidence, "diffusion": frames[0]}
+                sources = {"confidence": features, "diffusion": frames[0]}
                 maps[id(model)] = [self._call(model.get_layer(n), x) for n, x in sources.items()]
             confidence, weights = (
                 tf.fill(values.shape, variant.constants[name])
@@ -79,16 +81,16 @@ class Estimator:
         return self._graphs[id(layer)](inputs)
 
 
-def real_pairs(recipe: Recipe) -> Iterator[Pair]:
+def real_pairs(root: Path) -> Iterator[Pair]:
     for name, parts in SETS.items():
         for dataset, folder, _ in parts:
-            for example in map(read_example, find_pairs(dataset, recipe.data / folder).pairs):
-                frames = [example.first.rgb(255), example.second.rgb(255)]
+            for example in map(read_example, find_pairs(dataset, root / folder).pairs):
+                frames = [example.first.rgb(), example.second.rgb()]
                 yield Pair(name, frames, {"noc": example.visible_truth, "all": example.truth})
 
 
-def synthetic_pairs(recipe: Recipe, seed: int, count: int) -> Iterator[Pair]:
-    pairs = SYNTHETIC.pairs(recipe.photos, seed).take(count)
+def synthetic_pairs(photos: Path | None, seed: int, count: int) -> Iterator[Pair]:
+    pairs = SYNTHETIC.pairs(photos, seed).take(count)
     for frames, flow, occlusion in pairs.as_numpy_iterator():
         truths = {"noc": np.where(occlusion > 0, np.nan, flow), "all": flow}
         yield Pair("synthetic", list(frames), truths)
@@ -105,24 +107,26 @@ def mean_scores(estimator: Estimator, pairs: Iterator[Pair], variants: dict[str,
     return {key: average_scores(values, by_pixel=False) for key, values in scores.items()}
 
 
-def best_constants(recipe: Recipe, estimator: Estimator, trained: Variant) -> dict[str, Variant]:
+def best_constants(
+    photos: Path | None, estimator: Estimator, trained: Variant
+) -> dict[str, Variant]:
     best = {}
     for name, values in CONSTANTS.items():
         tried = {
             f"tv, {name} = {value}": dataclasses.replace(trained, constants={name: value})
             for value in values
         }
-        scores = mean_scores(estimator, synthetic_pairs(recipe, VALIDATION_SEED, 16), tried)
+        scores = mean_scores(estimator, synthetic_pairs(photos, VALIDATION_SEED, 16), tried)
         _, label = min((scores["synthetic", label, "all"]["epe"], label) for label in tried)
         best[label] = tried[label]
     return best
 
 
-def print_tables(recipe: Recipe, variants: dict[str, Variant]) -> None:
+def print_tables(root: Path, photos: Path | None, variants: dict[str, Variant]) -> None:
     """`variants["tv"]` is the shipped model, whose features all share."""
     estimator = Estimator(variants["tv"].model)
-    variants = variants | best_constants(recipe, estimator, variants["tv"])
-    pairs = itertools.chain(real_pairs(recipe), synthetic_pairs(recipe, TEST_SEED, SYNTHETIC_PAIRS))
+    variants = variants | best_constants(photos, estimator, variants["tv"])
+    pairs = itertools.chain(real_pairs(root), synthetic_pairs(photos, TEST_SEED, SYNTHETIC_PAIRS))
     scores = mean_scores(estimator, pairs, variants)
     for name, measures in COLUMNS.items():
         regions = [region for region in ("noc", "all") if (name, "tv", region) in scores]

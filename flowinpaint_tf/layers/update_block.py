@@ -1,4 +1,4 @@
-"""The fixed arithmetic around the default model's networks: what they read, and what they mean."""
+"""The inputs and the output activations of the networks of `pyramid`."""
 
 from typing import Any
 
@@ -7,7 +7,11 @@ import numpy as np
 import tensorflow as tf
 
 from flowinpaint_tf.layers.base import Float32Layer, per_pixel, register
-from flowinpaint_tf.layers.evidence import border_evidence, closeness, correlation_evidence
+from flowinpaint_tf.layers.confidence_features import (
+    border_feature,
+    closeness,
+    correlation_features,
+)
 
 # Cosines between features times this are log-likelihoods.
 TEMPERATURE = 25.0
@@ -17,11 +21,11 @@ _LARGEST_BETA = 16.0
 
 
 @register
-class SearchEvidence(Float32Layer):
-    """Maps a search to `[matches, evidence, trust]`, with 2, 14 and 1 channels.
+class SearchConfidenceFeatures(Float32Layer):
+    """Maps a search to `[matches, features, trust]`, with 2, 14 and 1 channels.
 
-    `trust` falls from 1 as a match's round trip fails. Where a wide area leaves the frame, all its
-    false matches pull one way, so their confidence must be far lower than a network makes it.
+    `trust` falls from 1 with the forward-backward error. Where a wide area leaves the frame, all
+    its false matches pull one way, so their confidence must be far lower than a network makes it.
 
     Call it on `[correlation, first, second]`: the bidirectional result, and its features.
     """
@@ -32,18 +36,18 @@ class SearchEvidence(Float32Layer):
         unchanged = tf.reduce_all(tf.equal(first, second), -1, keepdims=True)
         matches = tf.where(unchanged, 0.0, tf.cast(correlation["best"], tf.float32))
         cosine = -tf.reduce_min(correlation["cost_x"], -1, keepdims=True) / TEMPERATURE
-        searched = correlation_evidence(correlation)
+        searched = correlation_features(correlation)
         parts = [
             searched,
-            border_evidence(matches),
+            border_feature(matches),
             4 * cosine - 3,
             closeness(tf.norm(matches, axis=-1, keepdims=True), 8.0),
             # True matches agree with their neighbours over wide areas; false ones, in islands.
-            *(2 * closeness(tf.abs(_steps(matches, reach)), 2.0) - 1 for reach in (1, 4)),
+            *(2 * closeness(tf.abs(_steps(matches, distance)), 2.0) - 1 for distance in (1, 4)),
         ]
-        evidence = tf.cast(tf.concat(parts, -1), self.compute_dtype)
+        features = tf.cast(tf.concat(parts, -1), self.compute_dtype)
         trust = tf.minimum(tf.square(searched[..., 2:] + 1), 1.0)
-        return [matches, tf.stop_gradient(evidence), tf.stop_gradient(trust)]
+        return [matches, tf.stop_gradient(features), tf.stop_gradient(trust)]
 
     def compute_output_spec(self, inputs: list[Any]) -> list[keras.KerasTensor]:
         like = inputs[1]
@@ -51,8 +55,8 @@ class SearchEvidence(Float32Layer):
 
 
 @register
-class WindowEvidence(Float32Layer):
-    """Maps `[cosines, flow]` to a round's inputs: the window, and how the flow changes nearby.
+class WindowFeatures(Float32Layer):
+    """Maps `[cosines, flow]` to an update block's inputs: the window and the flow's gradient.
 
     Differences are taken in float32, since near 1 bfloat16 has too few digits for them.
     """
@@ -123,10 +127,12 @@ class SolverTerm(Float32Layer):
         return {**super().get_config(), "term": self.term}
 
 
-def _steps(flow: tf.Tensor, reach: int) -> tf.Tensor:
-    """The flow's change over `reach` pixels to the right and downward; 0 past the border."""
-    right = tf.pad(flow[:, :, reach:] - flow[:, :, :-reach], [[0, 0], [0, 0], [0, reach], [0, 0]])
-    down = tf.pad(flow[:, reach:] - flow[:, :-reach], [[0, 0], [0, reach], [0, 0], [0, 0]])
+def _steps(flow: tf.Tensor, distance: int) -> tf.Tensor:
+    """The flow's change over `distance` pixels to the right and downward; 0 past the border."""
+    right = tf.pad(
+        flow[:, :, distance:] - flow[:, :, :-distance], [[0, 0], [0, 0], [0, distance], [0, 0]]
+    )
+    down = tf.pad(flow[:, distance:] - flow[:, :-distance], [[0, 0], [0, distance], [0, 0], [0, 0]])
     size = tf.shape(flow)
     steps = tf.concat([right[:, :, : size[2]], down[:, : size[1]]], -1)
     return tf.ensure_shape(steps, flow.shape[:3].concatenate(4))

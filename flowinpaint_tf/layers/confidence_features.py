@@ -1,4 +1,4 @@
-"""What the confidence networks are told about each match, and what is done with their answer."""
+"""The confidence networks' input features, and non-maximum suppression of their output."""
 
 from typing import Any
 
@@ -6,11 +6,11 @@ import keras
 import tensorflow as tf
 
 from flowinpaint_tf.layers.base import Float32Layer, per_pixel, register
-from flowinpaint_tf.layers.hierarchy import enlarge
+from flowinpaint_tf.layers.hierarchy import upsample
 
 
 @register
-class MatchEvidence(Float32Layer):
+class MatchConfidenceFeatures(Float32Layer):
     """The paper's five inputs of the confidence network, `[B,H,W,5]`, each within about ±1.
 
     Call it on `[correlation, fit]`, the dicts of the bidirectional correlation and the quad fit.
@@ -25,8 +25,8 @@ class MatchEvidence(Float32Layer):
 
     def call(self, inputs: list[dict[str, tf.Tensor]]) -> tf.Tensor:
         correlation, fit = inputs
-        per_cell = enlarge(correlation_evidence(correlation), fit["flow"], smooth=False)
-        parts = [per_cell, border_evidence(fit["flow"]), fit["cost"] / self.cost_scale]
+        per_cell = upsample(correlation_features(correlation), fit["flow"], smooth=False)
+        parts = [per_cell, border_feature(fit["flow"]), fit["cost"] / self.cost_scale]
         # Matching is trained by its own loss. Its argmin would give this path no useful gradient.
         return tf.stop_gradient(tf.concat(parts, -1))
 
@@ -53,8 +53,8 @@ class CellSuppression(Float32Layer):
         return per_pixel(confidence, 1)
 
 
-def correlation_evidence(correlation: dict[str, tf.Tensor]) -> tf.Tensor:
-    """The two likelihoods of each best displacement, and its round-trip error."""
+def correlation_features(correlation: dict[str, tf.Tensor]) -> tf.Tensor:
+    """The two likelihoods of each best displacement, and its forward-backward error."""
     parts = []
     for costs in (correlation["cost_x"], correlation["cost_y"]):
         # The best displacement has the lowest cost in both projections.
@@ -79,7 +79,7 @@ def correlation_evidence(correlation: dict[str, tf.Tensor]) -> tf.Tensor:
     return tf.concat(parts, -1)
 
 
-def border_evidence(flow: tf.Tensor) -> tf.Tensor:
+def border_feature(flow: tf.Tensor) -> tf.Tensor:
     """How far inside the frame each pixel lands: 0 outside, and towards 1 far from the border."""
     size = tf.cast(tf.shape(flow), tf.float32)
     target = tf.cast(_positions(flow), tf.float32) + flow

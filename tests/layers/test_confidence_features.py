@@ -3,9 +3,13 @@ import pytest
 import tensorflow as tf
 from scipy.special import softmax
 
-from flowinpaint_tf.layers.evidence import CellSuppression, border_evidence, correlation_evidence
+from flowinpaint_tf.layers.confidence_features import (
+    CellSuppression,
+    border_feature,
+    correlation_features,
+)
 from flowinpaint_tf.layers.frames import FrameNormalization
-from flowinpaint_tf.layers.rounds import Proposal
+from flowinpaint_tf.layers.update_block import Proposal
 
 
 def test_only_the_largest_of_each_cell_survives():
@@ -14,27 +18,27 @@ def test_only_the_largest_of_each_cell_survives():
     np.testing.assert_array_equal(kept, [[0, 0, 5], [4, 0, 0], [7, 0, 0]])
 
 
-def test_evidence_holds_the_likelihoods_and_the_round_trip():
+def test_the_features_hold_the_likelihoods_and_the_forward_backward_error():
     costs = np.random.default_rng(0).normal(size=(2, 1, 1, 4, 6)).astype(np.float32)
     forward = np.array([[[[2, 0], [2, 0], [-2, 0], [2, 0]]]], np.int32)
     backward = np.array([[[[-2, 0], [0, 0], [-2, 0], [0, 0]]]], np.int32)
-    evidence = correlation_evidence(
+    features = correlation_features(
         {"cost_x": costs[0], "cost_y": costs[1], "best": forward, "backward_best": backward}
     ).numpy()
     for axis in (0, 1):
         likelihood = softmax(-costs[axis], -1).max(-1)
-        np.testing.assert_allclose(((evidence[..., axis] + 1) / 2) ** 2, likelihood, rtol=1e-5)
+        np.testing.assert_allclose(((features[..., axis] + 1) / 2) ** 2, likelihood, rtol=1e-5)
     # Returns exactly; is off by 2; is off by 4, since the vectors add; leaves the frame.
-    np.testing.assert_allclose(evidence[0, 0, :, 2], [1, 0, -1 / 3, -1], atol=1e-6)
+    np.testing.assert_allclose(features[0, 0, :, 2], [1, 0, -1 / 3, -1], atol=1e-6)
 
 
-def test_border_evidence_is_zero_outside_and_grows_inward():
+def test_border_feature_is_zero_outside_and_grows_inward():
     flow = np.zeros((1, 41, 41, 2), np.float32)
     flow[0, 20, 20] = 30, 0
-    evidence = border_evidence(tf.constant(flow))[0, 20, :, 0].numpy()
-    assert evidence[20] == 0
-    assert 0 < evidence[0] < evidence[5] < evidence[19] < 1
-    np.testing.assert_allclose(evidence, evidence[::-1])
+    features = border_feature(tf.constant(flow))[0, 20, :, 0].numpy()
+    assert features[20] == 0
+    assert 0 < features[0] < features[5] < features[19] < 1
+    np.testing.assert_allclose(features, features[::-1])
 
 
 def test_detail_ignores_brightness_and_most_of_contrast():

@@ -1,0 +1,203 @@
+"""A Keras model whose `fit` minimises the objective."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from flowinpaint_tf.metrics import EndPointError, OutlierRate
+from flowinpaint_tf.models import contract_of
+from flowinpaint_tf.models.contract import (
+    Contract,
+    Prediction,
+    Search,
+    extract_tensors,
+    insert_tensors,
+)
+from flowinpaint_tf.training.muon import Muon
+from flowinpaint_tf.training.objective import Terms, supervised
+from flowinpaint_tf.training.truth import Truth, length, mean
+
+Objective = Callable[[Truth, Sequence[Search], Sequence[Prediction]], Terms]
+
+STAGES = ("matching", "inpainting", "joint")
+FINE_TUNING_RATE = 1e-4
+
+
+def trainer(
+    model: keras.Model,
+    *,
+    learning_rate: Any = FINE_TUNING_RATE,
+    rate_multipliers: Mapping[str, float] | None = None,
+    auxiliary_weight: float = 0.0,
+) -> keras.Model:
+    """Returns a compiled model that shares the weights of `model`, and whose `fit` trains them.
+
+    It takes batches of `((first, second), flow)` or `((first, second), flow, occlusion)`, with NaN
+    for unknown truth. Networks that are not `trainable` stay as they are. Save `model`, not this.
+
+    Args:
+        learning_rate: A number or a Keras schedule. The default suits fine-tuning.
+        rate_multipliers: Factors of the learning rate by network, such as `{"features": 0.1}`.
+        auxiliary_weight: Of direct targets for confidence and diffusion. An untrained model needs
+            about 0.5.
+
+    Example:
+        >>> model = fi.load_model("pyramid")
+        >>> fi.training.trainer(model).fit(pairs, epochs=3)
+        >>> model.save("mine.keras")
+    """
+    if isinstance(learning_rate, int | float) and not 0 < learning_rate < math.inf:
+        raise ValueError(f"Expected a positive `learning_rate`, received {learning_rate!r}")
+    result = Trainer(
+        contract_of(model), functools.partial(supervised, auxiliary_weight=auxiliary_weight)
+    )
+    result.compile(muon_for(model, learning_rate, rate_multipliers or {}))
+    return result
+
+
+def muon_for(model: keras.Model, learning_rate: Any, multipliers: Mapping[str, float]) -> Muon:
+    networks = {layer.name: layer for layer in model.layers if layer.weights}
+    optimizer = Muon(learning_rate)
+    for name, multiplier in multipliers.items():
+        if name not in networks or not 0 <= multiplier < math.inf:
+            raise ValueError(
+                f"Expected `rate_multipliers` of at least 0 for some of {', '.join(networks)}, "
+                f"received {multiplier!r} for {name!r}"
+            )
+        optimizer.multiply_rate(networks[name].weights, multiplier)
+    return optimizer
+
+
+def check_stage(stage: str) -> None:
+    if stage not in STAGES:
+        raise ValueError(f"stage: expected one of {', '.join(STAGES)}, received {stage!r}")
+
+
+def select_stage(model: keras.Model, stage: str) -> Contract:
+    """Freezes the networks that are not of the stage, and returns the parts that it supervises."""
+    check_stage(stage)
+    contract = contract_of(model)
+    for layer in model.layers:
+        own_stage = "matching" if layer is contract.pair.encoder else "inpainting"
+        layer.trainable = stage in (own_stage, "joint")
+    return contract._replace(predictions=[], outputs={}) if stage == "matching" else contract
+
+
+class Trainer(keras.Model):
+    """Computes the parts in a contract, and steps on the objective of them.
+
+    Args:
+        contract: A model's, or a part of it. Only what its searches, predictions and
+            `outputs["flow"]` need is computed; without the last, no errors are reported.
+        detailed: Whether to report each term, as "loss/NAME", and each prediction's end-point
+            error, as "error/INDEX_stride_STRIDE".
+    """
+
+    def __init__(
+        self, contract: Contract, objective: Objective = supervised, *, detailed: bool = False
+    ) -> None:
+        super().__init__(name=f"{contract.architecture}_trainer", dtype="float32")
+        searches = contract.searches if contract.pair.encoder.trainable_weights else []
+        parts = list(searches), list(contract.predictions), contract.outputs.get("flow")
+        tensors: list[keras.KerasTensor] = []
+        layout = extract_tensors(parts, tensors)
+        self.network = keras.Model(contract.pair.inputs, tensors, name="predictions")
+        if not self.network.trainable_weights:
+            raise ValueError("Expected a model with some trainable network, received a frozen one")
+        # Closures, because Keras would turn the records in an attribute into its own containers.
+        self._arrange = lambda values: insert_tensors(
+            layout, [tf.cast(value, tf.float32) for value in tf.nest.flatten(values)]
+        )
+        self._objective = objective
+        self._detailed = detailed
+
+        names = list(self._figures(*self._blank_batch(tensors)))
+        self._means = {name: keras.metrics.Mean(name=name.replace("/", "_")) for name in names}
+        self._errors = [EndPointError(), OutlierRate()] if "flow" in contract.outputs else []
+        self.built = True
+
+    @property
+    def metrics(self) -> list[keras.Metric]:
+        return [*self._means.values(), *self._errors]
+
+    def compile(self, optimizer: Any, **options: Any) -> None:
+        # A model may compile its own stock blocks, but XLA has no kernels for the custom ops.
+        super().compile(optimizer, **{"jit_compile": False, **options})
+
+    def call(self, inputs: Any, training: bool = False) -> tf.Tensor:
+        return self._arrange(self.network(list(inputs), training=training))[2]
+
+    def train_step(self, batch: Any) -> dict[str, tf.Tensor]:
+        with tf.GradientTape() as tape:
+            loss = self._measure(batch, training=True)
+            # The optimiser adds up the devices' gradients.
+            loss = self.optimizer.scale_loss(loss / self.distribute_strategy.num_replicas_in_sync)
+        weights = self.trainable_weights
+        self.optimizer.apply(tape.gradient(loss, weights), weights)
+        return self.get_metrics_result()
+
+    def test_step(self, batch: Any) -> dict[str, tf.Tensor]:
+        self._measure(batch, training=False)
+        return self.get_metrics_result()
+
+    def get_metrics_result(self) -> dict[str, tf.Tensor]:
+        named = {**self._means, **{metric.name: metric for metric in self._errors}}
+        return {name: metric.result() for name, metric in named.items()}
+
+    def _measure(self, batch: Any, training: bool) -> tf.Tensor:
+        """Updates the metrics and returns the batch's loss."""
+        inputs, flow, occlusion = _unpack(batch, len(self.network.inputs))
+        searches, predictions, estimate = self._arrange(self.network(inputs, training=training))
+        figures = self._figures(Truth(flow, occlusion), searches, predictions)
+        for name, values in figures.items():
+            self._means[name].update_state(values)
+        for metric in self._errors:
+            metric.update_state(flow, estimate)
+        return tf.reduce_mean(figures["loss"])
+
+    def _figures(
+        self, truth: Truth, searches: Sequence[Search], predictions: Sequence[Prediction]
+    ) -> Terms:
+        terms = self._objective(truth, searches, predictions)
+        figures = {"loss": tf.add_n(list(terms.values()))}
+        if self._detailed:
+            figures |= {f"loss/{name}": values for name, values in terms.items()}
+            for index, (flow, stride, *_) in enumerate(predictions):
+                cells = truth.cells(stride, flow)
+                error = stride * mean(length(flow - cells.flow), cells.known)
+                figures[f"error/{index}_stride_{stride}"] = error
+        return figures
+
+    def _blank_batch(self, tensors: Sequence[keras.KerasTensor]) -> tuple[Truth, Any, Any]:
+        """One cell of zeros, to learn the names of the metrics before the first step."""
+        blanks = [tf.zeros([1, 1, 1, tensor.shape[3]]) for tensor in tensors]
+        searches, predictions, _ = self._arrange(blanks)
+        return Truth(tf.zeros([1, 1, 1, 2]), tf.zeros([1, 1, 1, 1])), searches, predictions
+
+
+def _unpack(batch: Any, count: int) -> tuple[list[tf.Tensor], tf.Tensor, tf.Tensor | None]:
+    if isinstance(batch, tuple | list) and len(batch) in (2, 3):
+        inputs, *truth = (
+            tf.nest.flatten(batch[0]),
+            *(part for part in batch[1:] if part is not None),
+        )
+        shapes = [getattr(part, "shape", tf.TensorShape([])) for part in (*inputs, *truth)]
+        channels = [*[None] * count, 2, 1]
+        if (
+            len(inputs) == count
+            and truth
+            and all(
+                shape.is_compatible_with([None, None, None, size])
+                for shape, size in zip(shapes, channels, strict=False)
+            )
+        ):
+            return inputs, truth[0], truth[1] if len(truth) == 2 else None
+    raise ValueError(
+        "Expected batches of ((first, second), flow) or ((first, second), flow, occlusion), each "
+        "[batch, height, width, channels] with 3, 3, 2 and 1 channels, received "
+        f"{tf.nest.map_structure(lambda part: str(getattr(part, 'shape', part)), batch)}"
+    )
