@@ -81,8 +81,8 @@ try:
     setup(
         install_requires=[
             requirement(),
-            "imagecodecs",
             "h5py",
+            "imagecodecs",
             "keras>=3.16",
             "numpy",
             "pillow>=11",

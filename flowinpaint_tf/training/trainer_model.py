@@ -17,6 +17,7 @@ from flowinpaint_tf.models.contract import (
     extract_tensors,
     insert_tensors,
 )
+from flowinpaint_tf.models.weights import named_weights
 from flowinpaint_tf.training.muon import Muon
 from flowinpaint_tf.training.objective import Terms, supervised
 from flowinpaint_tf.training.truth import Truth, length, mean
@@ -41,7 +42,8 @@ def trainer(
 
     Args:
         learning_rate: A number or a Keras schedule. The default suits fine-tuning.
-        rate_multipliers: Factors of the learning rate by network, such as `{"features": 0.1}`.
+        rate_multipliers: Factors of the learning rate by network, such as `{"features": 0.1}`,
+            or by a layer within one, "NETWORK/LAYER".
         auxiliary_weight: Of direct targets for confidence and diffusion. An untrained model needs
             about 0.5.
 
@@ -60,15 +62,18 @@ def trainer(
 
 
 def muon_for(model: keras.Model, learning_rate: Any, multipliers: Mapping[str, float]) -> Muon:
-    networks = {layer.name: layer for layer in model.layers if layer.weights}
+    weights = named_weights(model.layers)
     optimizer = Muon(learning_rate)
-    for name, multiplier in multipliers.items():
-        if name not in networks or not 0 <= multiplier < math.inf:
+    # Sorted, so that a part's multiplier replaces that of its network.
+    for name, multiplier in sorted(multipliers.items()):
+        chosen = [weight for path, weight in weights.items() if path.startswith(f"{name}/")]
+        if not chosen or not 0 <= multiplier < math.inf:
+            networks = dict.fromkeys(path.partition("/")[0] for path in weights)
             raise ValueError(
                 f"Expected `rate_multipliers` of at least 0 for some of {', '.join(networks)}, "
                 f"received {multiplier!r} for {name!r}"
             )
-        optimizer.multiply_rate(networks[name].weights, multiplier)
+        optimizer.multiply_rate(chosen, multiplier)
     return optimizer
 
 

@@ -37,6 +37,13 @@ def test_each_stage_trains_its_own_networks_and_joint_thaws_the_rest():
         assert moved_weights(model, trainer) == expected, stage
 
 
+def test_a_layer_can_have_another_rate_than_its_network():
+    model = small_model("tv")
+    multipliers = {"features/coarse": 1, "features": 0, "confidence": 0, "diffusion": 0}
+    moved = moved_weights(model, fi.training.trainer(model, rate_multipliers=multipliers))
+    assert moved == {id(w) for w in model.get_layer("features").get_layer("coarse").weights}
+
+
 def test_fit_takes_arrays_and_reports_three_figures():
     model = small_model("tv")
     first, second = (frame.numpy() for frame in frames(26, 29))
