@@ -36,7 +36,7 @@ class Truth:
         self._size = tf.shape(flow)[1:3]
         grid = tf.stack(tf.meshgrid(tf.range(self._size[1]), tf.range(self._size[0])), -1)
         target = tf.cast(grid, tf.float32) + flow + 0.5
-        inside = (target >= 0) & (target <= tf.cast(self._size[::-1], tf.float32))
+        inside = (target >= 0) & (target <= tf.cast(tf.reverse(self._size, [0]), tf.float32))
         visible = tf.cast(tf.reduce_all(inside, -1, keepdims=True), tf.float32)
         labelled = tf.zeros_like(known)
         if occlusion is not None:
