@@ -117,7 +117,7 @@ class Workshop:
 
     def speed(self) -> float:
         """A typical motion for the scene, in pixels."""
-        median, spread = (45, 0.6) if self.hard else (8, 1.1)
+        median, spread = (45, 0.6) if self.hard else (10, 1.1)
         return float(np.clip(median * self.rng.lognormal(0, spread), 0.4, 150))
 
     def pixel(self, inset: float = 0.0) -> np.ndarray:
@@ -130,7 +130,7 @@ class Workshop:
         return self.pick("surfaces" if real else "patterns")
 
     def colour(self) -> np.ndarray:
-        tint = self.rng.normal(0, self.rng.choice([0.05, 0.2, 0.6]), 3)
+        tint = self.rng.normal(0, self.rng.choice([0.05, 0.15, 0.45]), 3)
         return np.minimum(self.rng.uniform(0.08, 0.9) * np.exp(tint), 1)
 
     def surface(
@@ -151,8 +151,8 @@ class Workshop:
         spot, mean = _detailed_spot(rng, texture)
         angle = 0 if upright or chance(rng, 0.4) else any_angle(rng)
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-        linear = turn * density * log_uniform(rng, 0.45, 1.5) / sides[:, None]
-        contrast = log_uniform(rng, 0.02, 0.25) if chance(rng, plain) else rng.uniform(0.6, 1.2)
+        linear = turn * density * log_uniform(rng, 0.6, 1.9) / sides[:, None]
+        contrast = log_uniform(rng, 0.02, 0.25) if chance(rng, plain) else rng.uniform(0.7, 1.4)
         if colour is None and (contrast < 0.3 or chance(rng, 0.35)):
             colour = self.colour()
         gains = np.full(3, rng.uniform(0.7, 1.2)) if colour is None else colour / (mean + 0.08)
@@ -162,8 +162,8 @@ class Workshop:
 
 
 def _detailed_spot(rng: Random, texture: Texture) -> tuple[np.ndarray, np.ndarray]:
-    """The busier of two places, since much of a photo is sky or blur, and its mean colour."""
-    spots, patches = rng.uniform(0.2, 0.8, (2, 2)), []
+    """The busiest of three places, since much of a photo is sky or blur, and its mean colour."""
+    spots, patches = rng.uniform(0.2, 0.8, (3, 2)), []
     for x, y in (spots * texture.pixels.shape[1::-1]).astype(int):
         patches.append(texture.pixels[max(y - 96, 0) : y + 96 : 8, max(x - 96, 0) : x + 96 : 8, :3])
     best = int(np.argmax([np.abs(np.diff(p[..., 1].astype(int))).sum() for p in patches]))

@@ -26,25 +26,25 @@ def draw_conditions(rng: Random, kind: Kind) -> set[str]:
     return {name for name, share in CONDITIONS.items() if chance(rng, share * kind.degraded)}
 
 
-def _through_lens(rng: Random, views: list[View], kind: Kind, hard: bool) -> list[np.ndarray]:
+def _through_lens(
+    rng: Random, views: list[View], kind: Kind, hard: bool, grey: bool
+) -> list[np.ndarray]:
     frames = [view.frame for view in views]
     if chance(rng, kind.motion_blur):
         # Things speed up and slow down, so the two frames may be blurred unequally.
         shutters = rng.uniform(0.15, 0.7) * rng.lognormal(0, rng.choice([0.05, 0.5]), 2)
         frames = [optics.motion_blurred(*pair) for pair in zip(views, shutters, strict=True)]
-    frames = [frame.astype(np.float32) for frame in frames]
+    frames = sensor.graded(rng, [frame.astype(np.float32) for frame in frames], grey)
     if chance(rng, kind.fog):
-        frames = optics.fogged(rng, frames, views, hard)
+        frames = optics.fogged(rng, frames, views, hard, grey)
     if chance(rng, kind.defocus):
         frames = optics.defocused(rng, frames, views)
-    return optics.softened(rng, frames) if chance(rng, 0.35) else frames
+    return optics.softened(rng, frames) if chance(rng, 0.3) else frames
 
 
 def _recorded(
-    rng: Random, frames: list[np.ndarray], kind: Kind, hard: bool, conditions: set[str]
+    rng: Random, frames: list[np.ndarray], kind: Kind, hard: bool, grey: bool, conditions: set[str]
 ) -> list[np.ndarray]:
-    grey = chance(rng, kind.grey)
-    frames = sensor.graded(rng, frames, grey)
     changed, exposure = rng.integers(2), "exposure" in conditions
     if chance(rng, 0.35 if exposure else 0.1 * kind.degraded):
         frames = sensor.relit(rng, frames, rng.uniform(0.05, 0.5 if exposure else 0.25))
@@ -69,7 +69,9 @@ def augmented(
     conditions: set[str],
 ) -> Pair:
     views = framed(rng, scene, size, kind)
-    frames = _recorded(rng, _through_lens(rng, views, kind, hard), kind, hard, conditions)
+    grey = chance(rng, kind.grey)
+    frames = _through_lens(rng, views, kind, hard, grey)
+    frames = _recorded(rng, frames, kind, hard, grey, conditions)
     flow, grid = views[0].flow, pixel_grid(size)
     occlusion = views[0].hidden | leaves(flow, grid, size)
     if "overlay" in conditions:

@@ -67,7 +67,7 @@ class _Collage:
         camera = Camera(1000.0, self.centre)
         self.stage = Stage(self.shop.size, (camera, camera), supersampled=self.supersampled)
         self.texture = self.shop.texture(photos=0.8)
-        self._depth = 10.0
+        self._depth = 1000.0  # far enough for 80 layers before the near plane
 
     def layer(self, pixels: np.ndarray, motion: Motion, surface: Surface, shade: float = 0) -> None:
         """Lays a grid of `[rows, columns, 2]` pixels over all earlier layers."""
@@ -117,7 +117,7 @@ class _Collage:
 
     def thing(self, side: float, speed: float, carrier: Motion, *, plain: float = 0.18) -> None:
         shop, rng = self.shop, self.shop.rng
-        centre, (surface, sides) = shop.pixel(), self.looks(side, plain)
+        centre, (surface, sides) = shop.pixel(0.08), self.looks(side, plain)
         motion = _motion(rng, centre, side / 2, speed, most_strain=0.35, bends=chance(rng, 0.5))
         if chance(rng, 0.25):
             outwards = direction(any_angle(rng))
@@ -233,7 +233,7 @@ def flat_backdrop(shop: Workshop) -> Stage:
 def periodic(shop: Workshop) -> Stage:
     """The pattern moves by under half a period, so that the shortest match is the right one."""
     scene, rng = _Collage(shop, supersampled=True), shop.rng
-    tile, side = log_uniform(rng, 4, 30), 3 * scene.radius
+    tile, side = log_uniform(rng, 4.5, 30), 3 * scene.radius
     mapping = _turn(any_angle(rng) * chance(rng, 0.5)) * side / tile
     surface = Surface(Texture(patterns.motif(rng)), mapping=np.column_stack([mapping, [0, 0]]))
     wanted, pixels = scene.camera_motion(tile), scene.square(side, 32)
@@ -258,7 +258,7 @@ def _stretched(texture: Texture, texels_per_pixel: float, side: float) -> Surfac
 def speckle(shop: Workshop) -> Stage:
     scene, rng = _Collage(shop, supersampled=True), shop.rng
     texture = Texture(patterns.speckle(rng))
-    surface = _stretched(texture, log_uniform(rng, 0.6, 2.2), 2.8 * scene.radius)
+    surface = _stretched(texture, log_uniform(rng, 0.55, 1.8), 2.8 * scene.radius)
     _flowing(scene, log_uniform(rng, *((4, 15) if shop.hard else (0.7, 6))), surface, _standing)
     return scene.stage
 
@@ -290,7 +290,7 @@ def thin(shop: Workshop) -> Stage:
     speed, heading = log_uniform(rng, *((10, 45) if shop.hard else (3, 18))), any_angle(rng)
     shared = scene.camera_motion(speed) if chance(rng, 0.6) else None
     spread, width = log_uniform(rng, 0.05, 2), log_uniform(rng, 2, 8)
-    for _ in range(scene.count(5, 14)):
+    for _ in range(scene.count(6, 18)):
         centre, length = shop.pixel(), rng.uniform(150, 600)
         arms = (shapes.unit_square(2, 17) - 0.5) * [length, width * rng.uniform(0.7, 1.4)]
         arms[..., 1] += rng.normal(0, 0.4) * chance(rng, 0.4) * arms[..., 0] ** 2 / length
@@ -309,8 +309,8 @@ def small_fast(shop: Workshop) -> Stage:
     (scene, _), rng = _calm_scene(shop), shop.rng
     speeds = (50, 140) if shop.hard else (15, 90)
     shared = rng.uniform(*speeds) * direction(any_angle(rng)) if chance(rng, 0.3) else None
-    for _ in range(scene.count(5, 16)):
-        centre, side = shop.pixel(0.1), log_uniform(rng, 12, 48)
+    for _ in range(scene.count(5, 22)):
+        centre, side = shop.pixel(0.1), log_uniform(rng, 11, 42)
         surface, sides = scene.looks(side, 0.3)
         if chance(rng, 0.6):
             surface = shop.surface(side, colour=rng.uniform(0.05, 1, 3), plain=0.3)

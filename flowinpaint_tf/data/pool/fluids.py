@@ -25,10 +25,10 @@ def _eddies(rng: Random, size: tuple[int, int], cell: float) -> np.ndarray:
 
 def displacements(rng: Random, size: tuple[int, int], peak: float, spacing: float) -> np.ndarray:
     """Eddies, perhaps in a jet or a stream, of up to `peak` px, on a grid of that spacing."""
-    largest, slope = log_uniform(rng, 30, 220), rng.uniform(0.5, 1.5)
+    largest, slope = log_uniform(rng, 20, 180), rng.uniform(0.4, 1.4)
     field = np.zeros((*size, 2), np.float32)
-    for octave in range(rng.integers(1, 5)):
-        if (cell := largest / 2**octave) >= max(9, 2.5 * spacing):
+    for octave in range(rng.integers(1, 6)):
+        if (cell := largest / 2**octave) >= max(7, 2.5 * spacing):
             field += _eddies(rng, size, cell / spacing) * np.float32(2 ** (-slope * octave))
     along = direction(any_angle(rng) if chance(rng, 0.5) else 0.0)
     if chance(rng, 0.35):
@@ -36,7 +36,7 @@ def displacements(rng: Random, size: tuple[int, int], peak: float, spacing: floa
         waves = np.sin(across / rng.uniform(30, 120) + any_angle(rng)) + rng.uniform(-0.5, 0.5)
         jets = np.tanh(waves * rng.uniform(1, 4)) + rng.choice([0, 1])
         field = field * log_uniform(rng, 0.01, 0.4) + jets[..., None] * along
-    if chance(rng, 0.3) or not field.any():
+    if chance(rng, 0.2) or not field.any():
         field = field + along * log_uniform(rng, 0.5, 10)
     field *= peak / np.linalg.norm(field[::4, ::4], axis=-1).max()
     steepest = max(np.abs(np.diff(field[::2, ::2], axis=axis)).max() for axis in (0, 1))
@@ -65,8 +65,8 @@ def particles(shop: Workshop) -> tuple[View, View]:
             flow, grid + backward, None, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT
         )
 
-    sigma = log_uniform(rng, 0.45, 1.4)
-    rows = int(size[0] * size[1] * min(log_uniform(rng, 0.008, 0.2), 0.12 / sigma**2) / 64) + 1
+    sigma = log_uniform(rng, 0.38, 1.3)
+    rows = int(size[0] * size[1] * min(log_uniform(rng, 0.012, 0.25), 0.12 / sigma**2) / 64) + 1
     starts = (rng.random((rows, 64, 2)) * (np.array(size[::-1]) - 1)).astype(np.float32)
     ends = starts + cv2.remap(flow, starts, None, cv2.INTER_LINEAR)
     sigmas = sigma * (1 + rng.uniform(0, 0.35) * rng.uniform(-1, 1, 64 * rows))

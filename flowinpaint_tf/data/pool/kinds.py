@@ -39,7 +39,7 @@ _FIXED = (False, False)
 
 KINDS = {
     "action": Kind(
-        0.24,
+        0.235,
         sets.action,
         shaken=0.15,
         upside_down=0.1,
@@ -75,7 +75,7 @@ KINDS = {
     "rotation": Kind(0.03, _rotation, degraded=0.5),
     "zoom": Kind(0.03, _zoom, degraded=0.5),
     "particles": Kind(
-        0.04, fluids.particles, _FIXED, motion_blur=0, defocus=0, fog=0, grey=1, degraded=0.15
+        0.045, fluids.particles, _FIXED, motion_blur=0, defocus=0, fog=0, grey=1, degraded=0.15
     ),
     "speckle": Kind(0.01, collages.speckle, _FIXED, motion_blur=0, fog=0, grey=0.6, degraded=0.3),
     "periodic": Kind(0.015, collages.periodic, _FIXED, motion_blur=0, degraded=0.3),

@@ -82,11 +82,11 @@ def clouds(rng: Random, size: tuple[int, ...], cell: float, drift: float) -> lis
 
 
 def fogged(
-    rng: Random, frames: list[np.ndarray], views: list[View], hard: bool
+    rng: Random, frames: list[np.ndarray], views: list[View], hard: bool, grey: bool
 ) -> list[np.ndarray]:
     """Haze that thickens with depth, and wisps that stand or drift whatever the scene does."""
     size = frames[0].shape
-    colour = rng.uniform(40, 250) * rng.lognormal(0, 0.06, 3)
+    colour = rng.uniform(40, 250) * rng.lognormal(0, 0 if grey else 0.06, 3)
     air = np.tile(colour.astype(np.float32), (*size[:2], 1))
     typical = np.median(views[0].nearness[::_TILE, ::_TILE])
     thickness, veil = log_uniform(rng, 0.15, 2 if hard else 1.2), rng.uniform(0, 0.4)

@@ -46,7 +46,7 @@ def facade(rng: Random) -> np.ndarray:
 def _two_tone(rng: Random, values: np.ndarray) -> np.ndarray:
     """Values from -1 to 1 as RGBA between a dark and a light colour, most often greys."""
     tints = np.exp(rng.normal(0, 0.4 * chance(rng, 0.3), (2, 3)))
-    dark, light = tints * [[rng.uniform(0, 90)], [rng.uniform(140, 255)]]
+    dark, light = tints * [[rng.uniform(5, 70)], [rng.uniform(170, 250)]]
     picture = _bytes(dark + (light - dark) * (values[..., None] + 1) / 2)
     return cv2.cvtColor(picture, cv2.COLOR_RGB2RGBA)
 
@@ -65,7 +65,7 @@ def speckle(rng: Random) -> np.ndarray:
     """RGBA: sprayed paint, as on a specimen under strain. The grains are about 6 texels wide."""
     noise = cv2.GaussianBlur(rng.standard_normal((768, 768), np.float32), (0, 0), 2)
     noise = noise / noise.std() + rng.uniform(-0.4, 0.7)
-    return _two_tone(rng, np.tanh(log_uniform(rng, 0.7, 6) * noise))
+    return _two_tone(rng, np.tanh(log_uniform(rng, 1, 8) * noise))
 
 
 def cartoon(rng: Random, photo: np.ndarray) -> np.ndarray:

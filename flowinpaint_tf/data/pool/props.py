@@ -7,7 +7,7 @@ import numpy as np
 from ..scenes.sampling import Random, any_angle, chance, log_uniform
 from . import figures, shapes
 from .assets import Model, Workshop
-from .stage import POSITION, UV, Camera, Light, Mesh, Stage, Surface, Texture
+from .stage import COLOUR, POSITION, UV, Camera, Light, Mesh, Stage, Surface, Texture
 
 # Pieces about the origin, each with its surface.
 Prop = list[tuple[Mesh, Surface]]
@@ -108,7 +108,7 @@ def dressed(shop: Workshop, model: Model, density: float, *, retextured: float) 
         if texture is None and chance(rng, retextured):
             vertices = mesh.vertices.copy()
             vertices[:, UV] = vertices[:, POSITION] @ [[1, 0], [0, -1], [0.6, 0.7]]
-            vertices[:, 8:] = 0.4 + 0.7 * vertices[:, 8:]
+            vertices[:, COLOUR] = 0.4 + 0.7 * vertices[:, COLOUR]
             mesh, surface = Mesh(vertices, mesh.triangles), shop.surface(density, plain=0.25)
         prop.append((mesh, dataclasses.replace(surface, gloss=gloss)))
     return prop

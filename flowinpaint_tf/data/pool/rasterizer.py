@@ -90,12 +90,12 @@ class Rasterizer:
             moves = any(p.casts_shadow and p.mesh.vertices.ndim == 3 for p in stage.parts)
             for moment in (0, 1):
                 uniforms = self._uniforms(stage, moment)
-                if stage.light and (moment == 0 or moves):
+                if stage.light and (moment == 0 or moves or stage.later_light):
                     self._draw_shadows(stage, moment, uniforms)
                 frames.append(self._draw_picture(stage, moment, uniforms))
                 truths.append(self._draw_truth(stage, moment, uniforms))
         first, second = (
-            View(frame, truth[..., :2], truth[..., 2], _hidden(truth, other))
+            View(frame, truth[..., :2].copy(), truth[..., 2], _hidden(truth, other))
             for frame, truth, other in zip(frames, truths, truths[::-1], strict=True)
         )
         return first, second
@@ -128,7 +128,7 @@ class Rasterizer:
             "half_size": np.array(stage.size[::-1]) / 2,
             "mask_bias": -0.5,
         }
-        if light := stage.light:
+        if light := (stage.light, stage.later_light or stage.light)[moment]:
             uniforms |= {
                 "sun_projection": _sun_projection(light),
                 "towards_sun": light.towards_sun,

@@ -1,7 +1,6 @@
 """Numbered samples, from numbered scenes that are rendered when first needed."""
 
 import functools
-import itertools
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from .stage import Stage, View
 _HARD_SHARE = 0.25
 # Rows and columns that a scene has beyond a crop.
 _MARGINS = (112, 192)
-# A scene with longer flow has something brushing past the lens, and is drawn again.
 _LONGEST_FLOW = 700
+_ATTEMPTS = 50
 _ASSETS, _SCENE, _SAMPLE = range(3)
 
 
@@ -26,6 +25,12 @@ def label_of(scene: int) -> tuple[str, bool]:
     bounds = np.cumsum([kind.share for kind in KINDS.values()])
     index = bounds.searchsorted(scene * (5**0.5 - 1) / 2 % 1 * bounds[-1])
     return list(KINDS)[index], scene * 2**0.5 % 1 < _HARD_SHARE
+
+
+def _is_usable(view: View) -> bool:
+    """Not if it has gaps, or if something brushes past the lens."""
+    longest = max(view.flow.max(), -view.flow.min())
+    return view.nearness.min() > 0 and longest < max(_LONGEST_FLOW, *view.nearness.shape)
 
 
 class Sampler:
@@ -56,13 +61,13 @@ class Sampler:
 
     def render(self, scene: int, kind: str, hard: bool, position: int) -> tuple[View, View]:
         size = (self._job.size[0] + _MARGINS[0], self._job.size[1] + _MARGINS[1])
-        for attempt in itertools.count():
+        for attempt in range(_ATTEMPTS):
             rng = self._random(_SCENE, scene, attempt)
             built = KINDS[kind].build(Workshop(rng, size, hard, self._library, position))
             views = self._rasterizer.render(built) if isinstance(built, Stage) else built
-            if all(np.abs(view.flow).max() < max(_LONGEST_FLOW, *size) for view in views):
-                break
-        return views
+            if all(_is_usable(view) for view in views):
+                return views
+        raise RuntimeError(f"{_ATTEMPTS} {kind} scenes in a row came out blank: OpenGL is faulty")
 
     @functools.cached_property
     def _rasterizer(self) -> Rasterizer:

@@ -7,7 +7,7 @@ from pathlib import Path
 from .material import Material
 
 # Raise it with any change to what is rendered, so that kept scenes are not mistaken for new ones.
-_VERSION = 1
+_VERSION = 2
 USES = 4
 _SCENES_BETWEEN_USES = 128
 

@@ -21,11 +21,16 @@ def graded(rng: Random, frames: list[np.ndarray], grey: bool) -> list[np.ndarray
     saturation = 0 if grey else rng.uniform(0.4, 1.3)
     cast = rng.lognormal(0, 0 if grey else rng.choice([0.02, 0.03, 0.1]), (3, 1))
     mixing = cast * (saturation * np.eye(3) + (1 - saturation) * _LUMA)
-    contrast = rng.uniform(0.75, 1.35)
-    gain = log_uniform(rng, 0.3, 0.7) if chance(rng, 0.15) else log_uniform(rng, 0.75, 1.2)
-    mean = float(frames[0][::8, ::8].mean())
-    matrix = gain * np.column_stack([contrast * mixing, np.full(3, (1 - contrast) * 0.5 * mean)])
-    return [cv2.transform(frame, matrix) for frame in frames]
+    luma = frames[0][::8, ::8] @ _LUMA
+    gain, offset = log_uniform(rng, 0.75, 1.25), rng.normal(0, 6)
+    if chance(rng, 0.6) and np.median(luma) > 12:
+        # Cameras and colourists fill the range of greys, as raw renderings seldom do.
+        gain = float(np.clip(rng.uniform(45, 75) / (luma.std() + 1), 0.8, 2))
+        offset = (luma.mean() + rng.uniform(85, 135)) / 2 - gain * luma.mean()
+        mixing = (mixing + (gain**0.5 - 1) * _LUMA) / gain**0.5
+    dimming = log_uniform(rng, 0.3, 0.7) if chance(rng, 0.08) else 1
+    matrix = dimming * np.column_stack([gain * mixing, np.full(3, offset)])
+    return [cv2.transform(frame, matrix).clip(0, 300) for frame in frames]
 
 
 def relit(rng: Random, frames: list[np.ndarray], strength: float) -> list[np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..scenes.sampling import any_angle, chance, log_uniform
 from . import collages, props, shapes
 from .assets import Workshop
-from .stage import NORMAL, Camera, Stage
+from .stage import NORMAL, UV, Camera, Stage
 
 
 def _empty_stage(shop: Workshop, distance: float, pitch: float, sunny: float) -> Stage:
@@ -50,7 +50,7 @@ def _shelves(shop: Workshop, density: float) -> props.Prop:
             sides = rng.uniform(0.5, 1, 3) * [thickness, 0.85 * gap, 0.3]
             if chance(rng, 0.75):
                 book = shapes.box([x + sides[0] / 2, y + sides[1] / 2, -sides[2] / 2], sides)
-                book.vertices[:, 6:8] += rng.uniform(0, 3, 2)
+                book.vertices[:, UV] += rng.uniform(0, 3, 2)
                 books.append(shapes.painted(book, 0.3 + shop.colour()))
             x += 1.05 * sides[0]
     return [(shapes.joined(meshes), shop.surface(density)) for meshes in (boards, books) if meshes]
@@ -68,7 +68,7 @@ def _room(shop: Workshop, distance: float, clutter: int) -> Stage:
         facing = axes @ props.heading(turn * math.pi / 2)
         foot = facing @ [0, 0, far * (rng.uniform(0.6, 1.1) if turn else 1)]
         wall = shapes.placed(shapes.rectangle([-30, 30, 0], [60, 0, 0], [0, -31, 0]), foot, facing)
-        stage.add(wall, shop.surface(density, plain=0.4, upright=True), casts_shadow=False)
+        stage.add(wall, shop.surface(density, plain=0.3, upright=True), casts_shadow=False)
         if turn == 0 and chance(rng, 0.5):
             props.put(stage, _shelves(shop, density), foot - axes[:, 0] * rng.normal(0, 1), facing)
         for _ in range(rng.integers(4)):
@@ -81,7 +81,7 @@ def _room(shop: Workshop, distance: float, clutter: int) -> Stage:
 
 def _landscape(shop: Workshop, distance: float, clutter: int) -> Stage:
     rng = shop.rng
-    stage = _empty_stage(shop, distance, rng.uniform(-0.15, 0.35), sunny=0.5)
+    stage = _empty_stage(shop, distance, rng.uniform(-0.2, 0.3), sunny=0.5)
     camera = stage.cameras[0]
     density = camera.focal / distance
     uv = (shapes.unit_square(25, 25) - 0.5) * [2, -2]
@@ -131,7 +131,11 @@ def _launch(
 ) -> None:
     """Puts a prop in view with its unit `pixels` long, moving by about `speed` pixels."""
     rng, camera = shop.rng, stage.cameras[0]
-    start = camera.point(shop.pixel(0.1) + np.array([0, 0.4 * pixels]), depth)
+    pixel = shop.pixel(0.1) + np.array([0, 0.3 * pixels])
+    # Coming nearer along the ray keeps most of it above the ground.
+    descent = camera.position[1] - camera.point(pixel, 1)[1] + 0.6 * pixels / camera.focal
+    depth = min(depth, camera.position[1] / max(descent, 0.01))
+    start = camera.point(pixel, depth)
     step = speed * depth / camera.focal * rng.normal(0, [0.7, 0.45, 1.2])
     step[2] = np.clip(step[2], -0.25 * depth, 0.25 * depth)
     if chance(rng, 0.4):  # The camera follows it.
@@ -148,7 +152,7 @@ def action(shop: Workshop) -> Stage:
     camera = stage.cameras[0]
     if chance(rng, 0.88):
         stage.cameras = camera, _handheld(shop, camera, speed * rng.uniform(0.3, 1.3), distance)
-    for _ in range(rng.choice([1, 2, 2, 3, 4])):
+    for _ in range(rng.choice([1, 2, 2, 3, 3, 4])):
         pixels = min(log_uniform(rng, 75, 400), 0.5 * camera.focal)
         own = min(speed * rng.lognormal(0.1, 0.6), 130)
         prop = props.figure(shop, pixels, min(own / pixels * rng.uniform(0.4, 1.8), 0.35))
@@ -162,16 +166,19 @@ def action(shop: Workshop) -> Stage:
 
 def _still_life(shop: Workshop, distance: float) -> Stage:
     scenery = _room if chance(shop.rng, 0.7) else _landscape
-    return scenery(shop, distance, int(shop.rng.integers(6, 15)))
+    return scenery(shop, distance, int(shop.rng.integers(7, 18)))
 
 
 def stereo(shop: Workshop) -> Stage:
     rng, distance = shop.rng, shop.rng.uniform(1.5, 4)
     stage = _still_life(shop, distance)
     left = stage.cameras[0]
-    disparity = log_uniform(rng, *((35, 100) if shop.hard else (5, 55)))
+    disparity = log_uniform(rng, *((25, 85) if shop.hard else (4, 45)))
     baseline = disparity * distance / left.focal * left.axes[:, 0]
     stage.cameras = left, dataclasses.replace(left, position=left.position + baseline)
+    if stage.light and chance(rng, 0.1):
+        moved = props.heading(rng.normal(0, 1)) @ stage.light.towards_sun
+        stage.later_light = dataclasses.replace(stage.light, towards_sun=moved)
     return stage
 
 

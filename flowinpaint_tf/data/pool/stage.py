@@ -71,6 +71,7 @@ class Stage:
     size: tuple[int, int]
     cameras: tuple[Camera, Camera]
     light: Light | None = None
+    later_light: Light | None = None  # if a lamp moves between the moments
     # Shades four points a pixel, which slow motion needs. Otherwise only edges get four.
     supersampled: bool = False
     parts: list[Part] = dataclasses.field(default_factory=list)

@@ -76,7 +76,7 @@ def _strip(left: float, width: float, height: float, start: float = -10, end: fl
 def _road(shop: Workshop, stage: Stage, left: float, right: float) -> None:
     rng = shop.rng
     grey = rng.uniform(0.25, 0.6) * rng.lognormal(0, 0.03, 3)
-    texture = shop.pick("grain") if chance(rng, 0.7) else shop.texture(photos=0.2)
+    texture = shop.pick("grain") if chance(rng, 0.8) else shop.texture(photos=0.2)
     asphalt = shop.surface(50, texture, plain=0.35, colour=grey)
     props.ground(stage, _strip(left, right - left, 0), asphalt)
     for start, edge in ((left - 200, left), (right, right)):
@@ -164,11 +164,11 @@ def street(shop: Workshop) -> Stage:
     rng, (height, width) = shop.rng, shop.size
     # The picture is a window on a frame of about 1240×376.
     aside = rng.uniform(-0.5, 0.5) * max(1240 - width, 0)
-    centre = np.array([width / 2 + aside, height * rng.uniform(0.3, 0.5)])
+    centre = np.array([width / 2 + aside, max(height - rng.uniform(185, 270), 0.3 * height)])
     axes = shapes.rotation(rng.normal(0, [0.015, 0.08, 0.015]))
     focal = rng.uniform(600, 850) * max(1, width / 1240, height / 640)
     first = Camera(focal, centre, np.array([0, rng.uniform(1.3, 1.9), 0]), axes)
-    step = rng.uniform(1.1, 2.2) if shop.hard else rng.uniform(0.15, 1.4) * chance(rng, 0.88)
+    step = rng.uniform(1.0, 1.9) if shop.hard else rng.uniform(0.15, 1.25) * chance(rng, 0.88)
     steering = rng.normal(0, 0.035 if chance(rng, 0.3) else 0.004)
     turn = np.array([rng.normal(0, 0.003), steering, rng.normal(0, 0.003)]) * (step > 0)
     moved = first.position + step * np.array([steering, rng.normal(0, 0.01), 1])

@@ -12,13 +12,16 @@ from typing import Any
 from .schedule import Job
 
 _ONE_THREAD = {"LP_NUM_THREADS": "0", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# Otherwise glibc hands each frame's memory back to the kernel, and faults it in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(1 << 25), "MALLOC_TRIM_THRESHOLD_": str(1 << 28)}
 
 
 def samples(job: Job, numbers: range | list[int]) -> Iterator[Any]:
     """Yields (first, second, flow, occlusion). The process ends with the iterator or its owner."""
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
-    environment = os.environ | _ONE_THREAD | {"PYTHONPATH": path, "TF_CPP_MIN_LOG_LEVEL": "3"}
+    environment = os.environ | _ONE_THREAD | _KEEP_MEMORY
+    environment |= {"PYTHONPATH": path, "TF_CPP_MIN_LOG_LEVEL": "3"}
     pipe = subprocess.PIPE
     # In its own session, Ctrl-C reaches only the trainer, which may want to finish its step.
     with subprocess.Popen(
