@@ -60,6 +60,17 @@ def _recorded(
     return [sensor.quantised(frame) for frame in frames]
 
 
+def frozen(rng: Random, pair: Pair) -> Pair:
+    """A repeated frame, or a blank one as in a fade, which may have noise."""
+    frames = [pair.first] * 2
+    if chance(rng, 0.35):
+        level = rng.choice([0, rng.uniform(0, 255)])
+        blank = [np.full(pair.first.shape, level, np.float32)] * 2
+        sigma = log_uniform(rng, 0.4, 5) * chance(rng, 0.5)
+        frames = [sensor.quantised(frame) for frame in sensor.noisy(rng, blank, sigma, False)]
+    return Pair(frames[0], frames[1], np.zeros_like(pair.flow), np.zeros_like(pair.occlusion))
+
+
 def augmented(
     rng: Random,
     scene: tuple[View, View],

@@ -7,12 +7,13 @@ import numpy as np
 from ..scenes.sampling import Random, chance
 from . import schedule, store
 from .assets import Library, Workshop
-from .augmentation import CONDITIONS, Pair, augmented, draw_conditions
+from .augmentation import CONDITIONS, Pair, augmented, draw_conditions, frozen
 from .kinds import KINDS
 from .rasterizer import Rasterizer
 from .stage import Stage, View
 
 _HARD_SHARE = 0.25
+_FROZEN_SHARE = 0.008
 # Rows and columns that a scene has beyond a crop.
 _MARGINS = (112, 192)
 _LONGEST_FLOW = 700
@@ -49,7 +50,8 @@ class Sampler:
         # The uses of a scene divide this range evenly, so that both directions get their turns.
         if (number % schedule.USES + rng.random()) / schedule.USES < kind.backwards:
             views = views[::-1]
-        return augmented(rng, views, self._job.size, kind, hard, draw_conditions(rng, kind))
+        pair = augmented(rng, views, self._job.size, kind, hard, draw_conditions(rng, kind))
+        return frozen(rng, pair) if chance(rng, _FROZEN_SHARE) else pair
 
     def validation_pair(self, number: int) -> Pair:
         (name, hard), rng = schedule.VALIDATION[number], self._random(_SAMPLE, number)

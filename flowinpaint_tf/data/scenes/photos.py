@@ -42,7 +42,7 @@ def load_photo(path: Path) -> Image.Image:
     frame = load_frame(path, "photos")
     samples = frame.samples
     if samples.dtype != np.uint8 or samples.shape[2] != 3:
-        samples = np.rint(frame.rgb(frame.least_white)).astype(np.uint8)
+        samples = np.rint(frame.rgb()).astype(np.uint8)
     photo = Image.fromarray(samples)
     shrink = min(1, LONGEST_SIDE / max(photo.size))
     width, height = (
