@@ -16,7 +16,7 @@ def demo(
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The folder for the flow and the pictures.")
     ] = Path("demo"),
-    model: options.Model = "default",
+    model: options.Model = "auto",
     quality: options.Quality = "balanced",
 ) -> None:
     """Estimate a real pair's flow, draw it and score it."""

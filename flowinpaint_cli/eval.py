@@ -22,7 +22,7 @@ def evaluate(
         ),
     ],
     root: Annotated[Path, typer.Argument(help="The unpacked data set, whole or partial.")],
-    model: options.Model = "default",
+    model: options.Model = "auto",
     quality: options.Quality = "balanced",
     scale: options.Scale = None,
     json_file: Annotated[

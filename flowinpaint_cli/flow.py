@@ -20,7 +20,7 @@ def flow(
     first: Annotated[Path, typer.Argument(help="The first frame.")],
     second: Annotated[Path, typer.Argument(help="The second frame, of the same size.")],
     output: options.FlowOutput,
-    model: options.Model = "default",
+    model: options.Model = "auto",
     quality: options.Quality = "balanced",
     scale: options.Scale = None,
     value_range: options.Range = None,

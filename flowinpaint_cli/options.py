@@ -26,7 +26,13 @@ def _rising(value: tuple[float, float] | None) -> tuple[float, float] | None:
 
 
 Model = Annotated[
-    str, typer.Option("--model", metavar="M", help="default, tv, tgv, or a .keras file.")
+    str,
+    typer.Option(
+        "--model",
+        metavar="M",
+        help="auto, which is the best shipped model; a preset such as pyramid, tv or tgv; "
+        "or a .keras file.",
+    ),
 ]
 Quality = Annotated[Literal["fast", "balanced", "best"], typer.Option(help="Trade time for error.")]
 Scale = Annotated[

@@ -38,7 +38,7 @@ def video(
     start: Annotated[int, typer.Option(min=0, help="The first frame, counted from 0.")] = 0,
     stop: Annotated[int | None, typer.Option(min=0, help="Stop before this frame.")] = None,
     step: Annotated[int, typer.Option(min=1, help="Use every Nth frame.")] = 1,
-    model: options.Model = "default",
+    model: options.Model = "auto",
     quality: options.Quality = "balanced",
     scale: options.Scale = None,
     value_range: options.Range = None,

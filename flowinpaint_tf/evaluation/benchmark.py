@@ -47,7 +47,7 @@ def evaluate(
     dataset: str,
     root: StrPath,
     *,
-    model: ModelSource = "default",
+    model: ModelSource = "auto",
     quality: str = "balanced",
     scale: float | None = None,
     bidirectional: bool = False,

@@ -21,7 +21,7 @@ def write_submission(
     root: StrPath,
     output: StrPath,
     *,
-    model: ModelSource = "default",
+    model: ModelSource = "auto",
     quality: str = "balanced",
     scale: float | None = None,
     progress: Progress | None = None,

@@ -58,7 +58,7 @@ def estimate_flow(
     first: FrameSource,
     second: FrameSource,
     *,
-    model: ModelSource = "default",
+    model: ModelSource = "auto",
     quality: str = "balanced",
     scale: float | None = None,
     bidirectional: bool = False,
@@ -72,7 +72,8 @@ def estimate_flow(
         first, second: Paths, PIL images, or arrays or tensors `[H, W]` or `[H, W, channels]` in
             RGB order, of one size. Values may be in any units. NaN and masked pixels are
             unknown, and the flow is inpainted over them.
-        model: `"default"`, `"tv"`, `"tgv"`, the path of a saved model, or a model.
+        model: A name from `fi.models.presets()`, the path of a saved model, or a model. `"auto"`
+            is the best shipped one, and may change between releases.
         quality: `"fast"`, `"balanced"` or `"best"`, for a model given by name. A saved or loaded
             model keeps the schedule that it has.
         scale: Estimates at this fraction of the frames' size; the results have the full size.
@@ -84,6 +85,7 @@ def estimate_flow(
     Example:
         >>> flow = fi.estimate_flow("frame1.png", "frame2.png").flow
     """
+    check_can_run()
     frames = load_frame(first, "first"), load_frame(second, "second")
     check_same_size(*frames)
     check_not_blank(*frames)
@@ -107,7 +109,7 @@ class Estimator:
     def __init__(
         self,
         *,
-        model: ModelSource = "default",
+        model: ModelSource = "auto",
         quality: str = "balanced",
         scale: float | None = None,
         bidirectional: bool = False,

@@ -67,12 +67,13 @@ class Frame:
         return probe(self.samples, self.known)
 
     @property
-    def least_white(self) -> None:
-        return None
+    def least_white(self) -> Levels:
+        """The levels of the frame alone, at which it keeps its brightness if it has one."""
+        return BYTE_LEVELS if self.kind == "byte" else stored_levels(self.samples, self.known)
 
     def rgb(
         self,
-        levels: Levels | float | None = None,
+        levels: Levels | None = None,
         size: tuple[int, int] | None = None,
         *,
         despeckle: bool = False,
@@ -82,11 +83,7 @@ class Frame:
         Without `levels`, the frame is judged alone, and keeps its brightness if it has one.
         `despeckle` fills in hot and dead pixels as it does unknown ones.
         """
-        if levels is None:
-            byte = self.kind == "byte"
-            levels = BYTE_LEVELS if byte else stored_levels(self.probe, self.kind == "integer")
-        elif not isinstance(levels, Levels):
-            levels = Levels(0, levels)
+        levels = levels or self.least_white
         height, width = size or self.size
         rgb = np.empty((height, width, 3), np.float32)
         # One channel at a time, so that a large photo is never held whole as floats.
@@ -212,7 +209,8 @@ def describe_size(shape: Sequence[int]) -> str:
 
 def _stretch(channel: np.ndarray, levels: Levels) -> np.ndarray:
     # Wide types are shifted before they are narrowed, which keeps a small signal on a large offset.
-    values = channel.astype(np.result_type(channel.dtype, np.float32))
+    extreme = not 1e-30 < levels.width < 1e30
+    values = channel.astype(np.float64 if extreme else np.result_type(channel.dtype, np.float32))
     if channel.dtype != np.uint8 or levels != BYTE_LEVELS:
         np.clip(values, *levels, out=values)
         values -= levels.black

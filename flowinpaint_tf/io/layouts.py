@@ -335,5 +335,3 @@ _LAYOUTS = {
     "folder": _named_layout("folder"),
 }
 DATASET_NAMES = tuple(_LAYOUTS)
-# Those that `flowinpaint train --data` offers.
-DATASETS = (*DATASET_NAMES[: DATASET_NAMES.index("things")], "folder")

@@ -17,7 +17,7 @@ _OVERSHOOT = 0.25
 _LEAST_FILL, _LEAST_BYTE_FILL = 1 / 6, 1 / 16
 # It must also clip no more than this share of their values.
 _MOST_CLIPPED = 0.01
-_PROBED_PIXELS = 2**16
+_PROBED_SAMPLES = 2**16
 # The share left out at each end of the bulk: of a picture, and of sparse spots on noise.
 _PICTURE_TAIL, _SPOTS_TAIL = 0.05, 0.0005
 # A bulk this many times as wide as its middle half has a second population in it, such as a flame.
@@ -68,12 +68,13 @@ def check_value_range(value_range: Any) -> Levels | None:
 
 def probe(samples: np.ndarray, known: np.ndarray | None) -> Probe:
     """Of `[H, W, C]` samples. A neighbour that is unknown is replaced by the sample itself."""
-    height, width = samples.shape[:2]
+    height, width, channels = samples.shape
+    most = _PROBED_SAMPLES // channels
     count = height * width if known is None else int(known.sum())
-    if count <= _PROBED_PIXELS:
+    if count <= most:
         places = np.arange(count)
     else:  # A regular grid could fall between the stripes of a pattern.
-        places = np.sort(np.random.default_rng(0).integers(count, size=_PROBED_PIXELS))
+        places = np.sort(np.random.default_rng(0).integers(count, size=most))
     if known is not None:
         places = np.flatnonzero(known)[places]
     here = rows, columns = np.divmod(places, width)
@@ -117,13 +118,15 @@ def find_specks(channel: np.ndarray, levels: Levels) -> np.ndarray:
     return far & (sum_3x3(far.astype(np.uint8)) <= 3) if far.any() else far
 
 
-def stored_levels(sampled: Probe, integers: bool) -> Levels:
+def stored_levels(samples: np.ndarray, known: np.ndarray | None) -> Levels:
     """The usual range that holds a lone frame, however little it fills it; or else a fitted one."""
+    sampled, integers = probe(samples, known), samples.dtype.kind != "f"
     if not sampled.values.size:
         return BYTE_LEVELS
-    extent = _extent(sampled.values)
-    if integers and extent.white > 255 and (widened := _widened_bytes(sampled.values)):
-        return widened
+    extent = _extent(samples if known is None else samples[known])
+    # Widening 8 bits to 16 multiplies by 257, which identifies even a dark picture.
+    if integers and 255 < extent.white <= 65535 and extent.black >= 0 and not (samples % 257).any():
+        return Levels(0, 65535)
     usual = usual_levels(extent, integers)
     # Temperatures of 270 to 300 are within the overshoot of 255, and would all be white.
     if usual and np.mean((sampled.values < 0) | (sampled.values > usual.white)) < 0.1:

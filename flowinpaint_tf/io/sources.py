@@ -69,11 +69,11 @@ class _StackFile:
 
     def __init__(self, path: str) -> None:
         self.name = path
-        with open_stack(path) as stack:
+        with open_stack(path, as_sequence=True) as stack:
             self.count: int | None = stack.count
 
     def read(self, start: int, stop: int | None, step: int) -> Iterator[tuple[int, Frame]]:
-        with open_stack(self.name) as stack:
+        with open_stack(self.name, as_sequence=True) as stack:
             for index in range(stack.count)[start:stop:step]:
                 samples = stack.read(index)
                 yield index, make_frame(samples, f"{self.name}, frame {index}", stack.time(index))

@@ -37,12 +37,12 @@ class Stack(Protocol):
 
 
 @contextmanager
-def open_stack(path: str) -> Iterator[Stack]:
+def open_stack(path: str, *, as_sequence: bool = False) -> Iterator[Stack]:
     """The contents decide the format, whatever the extension says."""
     check_file(path)
     start = first_bytes(path, 8)
     if start.startswith(TIFF_MAGIC):
-        with open_tiff(path) as stack:
+        with open_tiff(path, as_sequence) as stack:
             yield stack
     elif start.startswith(NPY_MAGIC):
         yield _ArrayStack(map_npy(path))

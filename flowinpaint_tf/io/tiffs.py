@@ -2,7 +2,6 @@
 
 import functools
 import math
-import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +18,7 @@ _IMAGEJ_SECONDS = {"ms": 1e-3, "msec": 1e-3, "sec": 1, "s": 1, "min": 60, "hr": 
 
 
 @contextmanager
-def open_tiff(path: str) -> Iterator["TiffStack"]:
+def open_tiff(path: str, as_sequence: bool) -> Iterator["TiffStack"]:
     import tifffile
 
     with _errors_named(path):
@@ -30,6 +29,10 @@ def open_tiff(path: str) -> Iterator["TiffStack"]:
             if not series:
                 raise ValueError("it has no complete page")
             truncated = _is_truncated(file)
+        # tifffile saves a stack of three or four frames as one colour picture unless told not to.
+        if as_sequence and len(series) == 1 and series[0].axes == "SYX":
+            warnings.warn(f"{path} is one picture; its planes are taken as frames", stacklevel=2)
+            series = [_Series(file.series[0], along="S")]
         yield TiffStack(path, file, series, truncated)
 
 
@@ -75,9 +78,13 @@ class TiffStack:
 class _Series:
     """An array of any dimensions. Its leading axes count pages, and the rest lie within one."""
 
-    def __init__(self, series: Any) -> None:
+    def __init__(self, series: Any, along: str = "") -> None:
         self._series, self._page = series, series.keyframe
-        self._shape, axes = tuple(series.shape), series.axes
+        if not {"Y", "X"} <= set(series.axes):
+            raise ValueError(f"it holds no picture, but an array of shape {series.shape}")
+        sizes = zip(series.axes, series.shape, strict=True)
+        kept = [(axis, size) for axis, size in sizes if size != 1 or axis in "YX"]
+        self._shape, axes = tuple(size for _, size in kept), "".join(axis for axis, _ in kept)
         # An array [..., H, W, 2] is stored as if its last two axes were the picture.
         if axes.endswith("QYX") and self._shape[-1] <= 4 < min(self._shape[-3:-1]):
             axes = axes[:-3] + "YXS"
@@ -85,7 +92,7 @@ class _Series:
         self.height, self.width = (self._shape[axes.index(axis)] for axis in "YX")
         others = [axis for axis in axes if axis not in "YXS"]
         # Channels count as frames only if nothing else does, as in a stack that ImageJ calls CYX.
-        self._along = min(others, key=lambda axis: (axis != "T", axis == "C"), default="")
+        self._along = along or min(others, key=lambda axis: (axis != "T", axis == "C"), default="")
         self.count = self._shape[axes.index(self._along)] if self._along else 1
         self._frame_axes = axes.replace(self._along, "", 1)
         self.projected = "".join(axis for axis in self._frame_axes if axis not in "YXSC")
@@ -126,7 +133,7 @@ class _Series:
 
     @functools.cached_property
     def _whole(self) -> np.ndarray:
-        return self._series.asarray()
+        return self._series.asarray().reshape(self._shape)
 
     def _read_page(self, number: int) -> np.ndarray:
         if not self._series.is_truncated:
@@ -154,7 +161,7 @@ class _Series:
             return np.rint(rgb).astype(samples.dtype) if unsigned else rgb
         if self._photometric in ("RGB", "YCBCR") and bands == page.samplesperpixel:
             return samples[..., :3]
-        if page.extrasamples and page.extrasamples[-1] in _ALPHA:
+        if bands > 1 and page.extrasamples and page.extrasamples[-1] in _ALPHA:
             samples = samples[..., :-1]
         return samples if samples.shape[2] in (1, 3) else samples.mean(-1, np.float64)
 
@@ -171,13 +178,5 @@ def _is_truncated(file: Any) -> bool:
 def _errors_named(name: str) -> Iterator[None]:
     try:
         yield
-    # The codecs raise RuntimeError, and a broken directory can raise any of the others.
-    except (
-        ValueError,
-        RuntimeError,
-        LookupError,
-        TypeError,
-        ArithmeticError,
-        struct.error,
-    ) as error:
+    except Exception as error:  # On a broken directory, tifffile raises whatever comes first.
         raise ValueError(f"{name}: the TIFF cannot be decoded ({error})") from error

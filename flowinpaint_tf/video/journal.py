@@ -1,6 +1,7 @@
 """The record that lets an interrupted run carry on where it stopped."""
 
 import hashlib
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from flowinpaint_tf.inference.graphs import ModelSource
 from flowinpaint_tf.io.atomic import failures_named
 from flowinpaint_tf.io.frames import Frame
 from flowinpaint_tf.io.levels import Levels, usual_levels
+from flowinpaint_tf.models.preset_table import ALIASES, PRESETS
 
 _NAME = ".flowinpaint-journal"
+_AUTO = "auto"
 
 
 class Journal:
@@ -26,6 +29,27 @@ class Journal:
         self._path = folder / _NAME
         text = self._path.read_text("ascii", "replace") if self._path.is_file() else ""
         self._entries = dict(line.partition(" ")[::2] for line in text.splitlines())
+
+    def choose_model(self, model: ModelSource) -> ModelSource:
+        """`auto` stays the preset that it was when the run began, so one model makes it all."""
+        if model != _AUTO:
+            return model
+        # Release 0.1 noted no model, and its default was `default`.
+        began = self._entries.get(_AUTO, ALIASES["default"] if self._entries else "")
+        if began not in PRESETS:
+            return ALIASES[_AUTO]
+        if began != ALIASES[_AUTO]:
+            warnings.warn(
+                f"{self._path.parent}: this run began with the model {began}, and goes on with it. "
+                f"For the newer one, give --model {ALIASES[_AUTO]}",
+                stacklevel=2,
+            )
+        return began
+
+    def note_auto(self, preset: str | None) -> None:
+        """What `auto` stands for in this run, or `None` if the model was named."""
+        if self._entries.get(_AUTO) != (preset or "-"):
+            self._append(_AUTO, preset or "-")
 
     def owns(self, path: Path) -> bool:
         return path.name in self._entries
@@ -51,6 +75,8 @@ def settings_digest(source: ModelSource, model: keras.Model, *settings: object) 
     """Covers a model's file as well as its weights, since its iterations are in the file alone."""
     saved = not isinstance(source, keras.Model) and Path(source).is_file()
     identity = _file_digest(Path(source)) if saved else str(source)
+    if identity == ALIASES["default"]:  # The name under which release 0.1 recorded it.
+        identity = "default"
     return _digest((identity, settings), *model.get_weights())
 
 

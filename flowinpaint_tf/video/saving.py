@@ -68,6 +68,7 @@ def save_video_flow(
         extension = _SPOOL_EXTENSION
     journal = Journal(folder)
     _check_no_foreign_files(folder, extension, journal)
+    automatic, model = model == "auto", journal.choose_model(model)
     estimator = Estimator(
         model=model, quality=quality, scale=scale, value_range=value_range, consecutive=True
     )
@@ -94,6 +95,7 @@ def save_video_flow(
             else:
                 flow = finish().flow
                 folder.mkdir(parents=True, exist_ok=True)
+                journal.note_auto(str(model) if automatic else None)
                 journal.claim(path)
                 _store(path, flow)
                 journal.record(path, inputs)

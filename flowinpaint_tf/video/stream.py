@@ -5,6 +5,7 @@ import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from flowinpaint_tf.inference.callers import check_can_run
 from flowinpaint_tf.inference.estimator import Estimator, FlowResult
 from flowinpaint_tf.inference.graphs import ModelSource
 from flowinpaint_tf.io.frames import Frame
@@ -28,7 +29,7 @@ class VideoResult(FlowResult):
 def estimate_video(
     source: VideoSource,
     *,
-    model: ModelSource = "default",
+    model: ModelSource = "auto",
     quality: str = "balanced",
     scale: float | None = None,
     bidirectional: bool = False,
@@ -53,6 +54,7 @@ def estimate_video(
         >>> for result in fi.estimate_video("clip.mp4", step=2):
         ...     print(result.index, result.flow.mean(axis=(0, 1)))
     """
+    check_can_run()
     pairs = FramePairs(source, start, stop, step)
     estimator = Estimator(
         model=model,

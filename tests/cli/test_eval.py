@@ -51,7 +51,7 @@ def test_sintel_is_scored_by_pair_and_by_pixel_and_the_gaps_are_told(run, sintel
     means = report["overall"]["sintel-final"]["mean_of_pairs"]
     assert means["all"]["epe"] == pytest.approx(1.5, abs=1e-4)
     assert (means["all"]["pairs"], means["non_occluded"]["pairs"]) == (2, 1)
-    assert report["model"] == "default" and report["skipped"][0]["name"] == "[a]/0003"
+    assert report["model"] == "auto" and report["skipped"][0]["name"] == "[a]/0003"
     red, _, blue = read_image("maps/sintel-final/[a]/0001_error.png")[0, [0, 59]].T
     assert (red > blue).tolist() == [False, True]
 

@@ -11,6 +11,7 @@ import pytest
 from flowinpaint_tf.inference.estimator import Estimator
 from flowinpaint_tf.io import read_flow
 from flowinpaint_tf.io.videos import write_video
+from flowinpaint_tf.models.preset_table import ALIASES
 from tests.clips import damage_frame, write_clip
 from tests.tracker import save, spot
 
@@ -164,3 +165,18 @@ def test_a_blank_frame_costs_only_its_own_pairs(run):
     np.save("in.npy", stack)
     assert "frame 0 has no known pixel" in run("video in.npy -o v.mp4").err
     np.testing.assert_allclose(greens("v.mp4"), [0, *GREENS[1:]], atol=8)
+
+
+@pytest.mark.parametrize("release", ["0.1", "this"])
+def test_a_run_keeps_its_model_when_auto_changes(run, tracker, monkeypatch, release):
+    monkeypatch.setitem(ALIASES, "auto", "pyramid")
+    run("video in -o out --stop 3")
+    if release == "0.1":
+        journal = Path("out/.flowinpaint-journal")
+        journal.write_text(journal.read_text().replace("\nauto pyramid", ""))
+    monkeypatch.setitem(ALIASES, "auto", "tgv")
+    resumed = run("video in -o out")
+    assert "2 kept" in resumed.out and "began with the model pyramid" in resumed.err
+    assert "4 kept" in run("video in -o out --model default").out
+    assert "tgv" not in dict(tracker.loads)
+    assert not run("video in -o new").err and tracker.loads[-1][0] == "tgv"

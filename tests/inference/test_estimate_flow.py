@@ -68,7 +68,7 @@ def test_a_bad_scale_is_named(scale):
 def test_a_model_is_loaded_and_traced_once_for_all_sizes(tracker):
     for size in [(1, 1), (9, 5), (40, 60)]:
         assert estimate_flow(spot(0, 0, size), spot(0, 0, size)).flow.shape == (*size, 2)
-    assert tracker.loads == [("default", "balanced")]
+    assert tracker.loads == [("auto", "balanced")]
     assert tracker.traces == 2  # The encoder is in the one graph twice, once for each frame.
 
 

@@ -41,6 +41,8 @@ def test_values_near_a_usual_range_are_not_clipped_to_it(low, high):
         ("u2", 29300, 29900),
         ("u4", 4e9, 4e9 + 500),
         ("i8", -1e12, 1e12),
+        ("f4", 0, 1e-40),
+        ("f4", -3e38, 3e38),
         ("f2", -60000, 60000),
     ],
 )

@@ -79,6 +79,19 @@ def test_other_numbers_of_bands_are_averaged(path, bands, options):
     np.testing.assert_allclose(samples(path)[0, ..., 0], values.mean(-1))
 
 
+@pytest.mark.parametrize("shape", [(1, 5, 14, 16), (5, 1, 14, 16), (5, 14, 16, 1)])
+def test_axes_of_length_one_do_not_count(path, shape):
+    tifffile.imwrite(path, STACK.reshape(shape))
+    np.testing.assert_array_equal(samples(path), GREY)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_a_short_stack_that_was_saved_as_colour_planes(path, count):
+    tifffile.imwrite(path, STACK[:count], photometric="rgb", planarconfig="separate")
+    with pytest.warns(UserWarning, match="planes are taken as frames"):
+        np.testing.assert_array_equal(samples(path), GREY[:count])
+
+
 def test_a_volume_in_time_is_projected_with_a_notice(path):
     volumes = np.stack([STACK, STACK[::-1]], 1)
     tifffile.imwrite(path, volumes, imagej=True, metadata={"axes": "TZYX", "finterval": 0.5})
