@@ -27,6 +27,7 @@ def abilities() -> set[str]:
     """Returns those of these that hold now.
 
     - "int8": the search has an integer kernel, which is faster than float32.
+    - "dot_product": that kernel uses VNNI or Arm's dot product.
     - "bfloat16": TensorFlow's convolutions are faster in bfloat16.
     - "onednn": TensorFlow runs its ops with oneDNN.
     - "slow_onednn": oneDNN has only reference code for the convolution of a single image.

@@ -112,12 +112,16 @@ template <Isa kIsa, typename T>
 void CorrelationCpu<kIsa, T>::Forward(Host& host, const CorrelationProblem<T>& problem,
                                       const Correlation<T>& forward,
                                       const Correlation<T>* backward) {
-#ifdef __AVX512F__
   if constexpr (std::is_same_v<T, float>) {
-    if (problem.int8 && HasVnni())
-      return Correlate<VnniArithmetic>(host, problem, forward, backward);
-  }
+#ifdef FLOWINPAINT_BYTE_ARITHMETIC
+    if (problem.int8 && HasByteDotProduct(kIsa)) {
+      return Correlate<ByteArithmetic>(host, problem, forward, backward);
+    }
 #endif
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    if (problem.int8) return Correlate<PairArithmetic>(host, problem, forward, backward);
+#endif
+  }
   Correlate<FloatArithmetic<T>>(host, problem, forward, backward);
 }
 

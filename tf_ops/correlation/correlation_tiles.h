@@ -6,7 +6,7 @@
 #ifndef TF_OPS_CORRELATION_CORRELATION_TILES_H_
 #define TF_OPS_CORRELATION_CORRELATION_TILES_H_
 
-#include "tf_ops/correlation/correlation_math.h"
+#include "tf_ops/correlation/correlation_arithmetic.h"
 #include "tf_ops/runtime/host.h"
 #include "tf_ops/runtime/simd.h"
 
@@ -16,55 +16,6 @@ inline namespace FLOWINPAINT_TARGET {
 // Sized for 32 and for 16 registers.
 constexpr int kTileRows = kTarget == Isa::kAvx512 ? 4 : 3;
 constexpr int kTileShifts = kTarget == Isa::kAvx512 ? 6 : 4;
-
-// An arithmetic says how channels are packed into words, and how words are multiplied. Sums run
-// over the words in order, so a score has the same bits wherever it is computed.
-template <typename Number>
-struct FloatArithmetic {
-  using T = Number;
-  using Word = T;
-  static constexpr int kChannelsPerWord = 1;
-
-  // A gain of -1 means no quantisation.
-  FLOWINPAINT_INLINE static Word Pack(const T* channels, int64_t, T gain) {
-    return gain < 0 ? *channels : Quantize(*channels, gain);
-  }
-  FLOWINPAINT_INLINE static Vec<Word> AddToStart(Vec<Word> start, Vec<Word>) { return start; }
-  FLOWINPAINT_INLINE static Vec<Word> PrepareOther(Vec<Word> other) { return other; }
-  FLOWINPAINT_INLINE static Vec<Word> MultiplyAdd(Vec<Word> sum, Vec<Word> own, Vec<Word> other) {
-    return sum + own * other;
-  }
-};
-
-#ifdef __AVX512F__
-// VNNI multiplies unsigned bytes by signed ones. So the other frame is raised by 128, and each sum
-// starts at -128 times its own channels. Without VNNI, FloatArithmetic gives the same integers.
-struct VnniArithmetic {
-  using T = float;
-  using Word = int32_t;
-  static constexpr int kChannelsPerWord = 4;
-  static constexpr Word kSignBits = static_cast<Word>(0x80808080u);
-
-  FLOWINPAINT_INLINE static Word Pack(const T* channels, int64_t available, T gain) {
-    uint32_t word = 0;
-    for (int c = 0; c < kChannelsPerWord; ++c) {
-      const int value = c < available ? static_cast<int>(Quantize(channels[c], gain)) : 0;
-      word |= static_cast<uint32_t>(value & 0xFF) << (8 * c);
-    }
-    return static_cast<Word>(word);
-  }
-  FLOWINPAINT_INLINE static Vec<Word> AddToStart(Vec<Word> start, Vec<Word> own) {
-    return start - MultiplyAdd(0, own, kSignBits);
-  }
-  FLOWINPAINT_INLINE static Vec<Word> PrepareOther(Vec<Word> other) { return other ^ kSignBits; }
-  FLOWINPAINT_INLINE static Vec<Word> MultiplyAdd(Vec<Word> sum, Vec<Word> own, Vec<Word> other) {
-    // In assembly, so that the rest of this file still runs on AVX-512 without VNNI.
-    Vec<Word>::Raw result = sum.raw;
-    asm("vpdpbusd %2, %1, %0" : "+v"(result) : "v"(other.raw), "v"(own.raw));
-    return Vec<Word>::From(result);
-  }
-};
-#endif
 
 // One frame as [row][word][column], with zeros on either side of each line.
 template <typename Arithmetic>

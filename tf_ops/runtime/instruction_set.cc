@@ -5,6 +5,12 @@
 #include <cstring>
 #include <iterator>
 
+#if defined(__x86_64__)
+#include <cpuid.h>
+#elif defined(__aarch64__) && defined(__linux__)
+#include <sys/auxv.h>
+#endif
+
 namespace flowinpaint {
 
 Isa WidestIsa() {
@@ -31,9 +37,20 @@ bool ChooseIsa(Isa* isa) {
   return false;
 }
 
-bool HasVnni() {
+bool HasByteDotProduct([[maybe_unused]] Isa isa) {
+  const char* cap = std::getenv("FLOWINPAINT_ISA");
+  [[maybe_unused]] const bool capped =
+      cap && std::strcmp(cap, kIsaNames[static_cast<int>(isa)]) == 0;
 #ifdef __x86_64__
-  return __builtin_cpu_supports("avx512vnni");
+  if (isa == Isa::kAvx512) return __builtin_cpu_supports("avx512vnni");
+#endif
+#if defined(FLOWINPAINT_ASSEMBLES_AVX_VNNI)
+  constexpr unsigned kAvxVnni = 1 << 4;
+  unsigned eax, ebx, ecx, edx;
+  return isa == Isa::kAvx2 && !capped && __get_cpuid_count(7, 1, &eax, &ebx, &ecx, &edx) &&
+         (eax & kAvxVnni);
+#elif defined(__aarch64__) && defined(__linux__)
+  return !capped && (getauxval(AT_HWCAP) & HWCAP_ASIMDDP);
 #else
   return false;
 #endif

@@ -5,6 +5,11 @@
 
 #include <type_traits>
 
+// Older compilers come with assemblers that do not know AVX-VNNI.
+#if defined(__x86_64__) && (defined(__clang__) ? __clang_major__ >= 12 : __GNUC__ >= 11)
+#define FLOWINPAINT_ASSEMBLES_AVX_VNNI
+#endif
+
 namespace flowinpaint {
 
 // Narrowest first: a machine that has one set has all those before it.
@@ -17,8 +22,9 @@ Isa WidestIsa();
 // Returns false if the variable names no set.
 bool ChooseIsa(Isa* isa);
 
-// Whether the AVX-512 kernels may use int8 dot products.
-bool HasVnni();
+// Whether the kernels of `isa` may use the instruction for a dot product of four bytes: AVX-512
+// VNNI, AVX-VNNI or Arm's SDOT. A cap of "avx2" or "baseline" rules out the last two.
+bool HasByteDotProduct(Isa isa);
 
 // Calls body(tag), where tag() is `isa` as a constant expression.
 template <typename Body>

@@ -28,7 +28,8 @@ bool HasBfloat16() {
 // flowinpaint_tf/ops/cpu.py says what each means.
 std::vector<const char*> Abilities(Isa isa) {
   std::vector<const char*> names;
-  if (isa == Isa::kAvx512 && HasVnni()) names.push_back("int8");
+  if (isa == Isa::kAvx2 || HasByteDotProduct(isa)) names.push_back("int8");
+  if (HasByteDotProduct(isa)) names.push_back("dot_product");
   if (isa == Isa::kAvx512 && HasBfloat16() && tensorflow::IsMklEnabled() && OneDnnHasAvx512()) {
     names.push_back("bfloat16");
   }
