@@ -2,7 +2,9 @@ from functools import cache, partial
 
 import numpy as np
 import pytest
+import tensorflow as tf
 
+import flowinpaint_tf.ops as native
 from tests.ops import brute_force, differentiable, inputs
 
 SIZES = [
@@ -11,6 +13,12 @@ SIZES = [
     ((1, 4, 19, 17), 1),
     ((1, 9, 2, 64), 4),
     ((2, 6, 5, 32), 0),
+    # Rows of whole vectors, longer than a chunk, whose windows cross every border.
+    ((1, 3, 19, 16), 1),
+    ((1, 5, 18, 32), 2),
+    ((1, 4, 9, 64), 3),
+    ((1, 2, 11, 16), 4),
+    ((1, 2, 13, 16), 5),
 ]
 
 
@@ -44,7 +52,8 @@ def test_flow_far_outside_scores_zero_and_has_no_gradient(ops, far):
 
 
 @pytest.mark.parametrize(
-    ("shape", "radius"), [((2, 5, 7, 19), 2), ((1, 6, 7, 32), 1), ((1, 4, 3, 16), 0)]
+    ("shape", "radius"),
+    [((2, 5, 7, 19), 2), ((1, 6, 7, 32), 1), ((1, 4, 3, 16), 0), ((1, 9, 18, 56), 3)],
 )
 def test_gradients_equal_automatic_ones(ops, shape, radius):
     reference = partial(differentiable.local_correlation, radius=radius)
@@ -53,6 +62,20 @@ def test_gradients_equal_automatic_ones(ops, shape, radius):
         op = partial(ops.local_correlation, radius=radius)
         actual = differentiable.gradients(op, tensors(shape, dtype))
         differentiable.assert_same_gradients(actual, expected, tolerance)
+
+
+def test_a_graph_that_needs_no_gradient_of_the_flow_gets_the_same_for_the_features(device):
+    given = tensors((2, 5, 9, 32))
+    flow = given.pop("flow")
+
+    def gradients(features):
+        with tf.GradientTape() as tape:
+            tape.watch(features)
+            scores = native.local_correlation(**features, flow=flow, radius=2)
+        return tape.gradient(scores, features, scores)
+
+    given = tf.nest.map_structure(tf.constant, given)
+    differentiable.assert_same_gradients(tf.function(gradients)(given), gradients(given), 1e-5)
 
 
 def test_gradients_match_finite_differences(ops):

@@ -193,12 +193,6 @@ struct Transformed {
   }
 };
 
-inline const float* AllocateZeros(Host& host, int64_t count) {
-  float* zeros = host.Allocate<float>(count);
-  if (zeros) std::memset(zeros, 0, count * sizeof(float));
-  return zeros;
-}
-
 inline void TransformInputs(const ConvolutionProblem& problem, const Tiling& tiling, Band tiles,
                             const float* zeros, const Transformed& inputs) {
   for (int64_t tile = tiles.begin; tile < tiles.end; ++tile) {
@@ -248,7 +242,7 @@ inline void Convolve(Host& host, const ConvolutionProblem& problem, float* outpu
   const Tiling tiling(problem.sizes);
   const int64_t tasks = CeilDiv(tiling.count(), group);
   Transformed all_inputs = {nullptr, group, depth}, all_sums = {nullptr, group, kPanel};
-  const float* const zeros = AllocateZeros(host, Max(depth, channels));
+  const float* const zeros = AllocateZeros<float>(host, Max(depth, channels));
   const float* const panels = TransformFilter(host, problem);
   if (!zeros || !panels || !all_inputs.Allocate(host, tasks) || !all_sums.Allocate(host, tasks)) {
     return;
@@ -304,7 +298,7 @@ inline void FilterGradient(Host& host, const ConvolutionProblem& problem, const 
   const Tiling tiling(problem.sizes);
   PartialSums partial;
   Transformed all_inputs = {nullptr, kGroup, depth}, all_upstream = {nullptr, kGroup, padded};
-  const float* const zeros = AllocateZeros(host, Max(depth, channels));
+  const float* const zeros = AllocateZeros<float>(host, Max(depth, channels));
   if (!zeros || !partial.Allocate(host, problem.sizes.output, tiling.count(), kPoints * step) ||
       !all_inputs.Allocate(host, partial.shares()) ||
       !all_upstream.Allocate(host, partial.shares())) {

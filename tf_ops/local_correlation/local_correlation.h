@@ -23,7 +23,7 @@ struct LocalCorrelationProblem {
 
 template <Isa kIsa, typename T>
 struct LocalCorrelationCpu {
-  // `scores` and `upstream` are [B, H, W, (2r + 1)²].
+  // `scores` and `upstream` are [B, H, W, (2r + 1)²]. `flow_gradient` may be null.
   static void Forward(Host& host, const LocalCorrelationProblem<T>& problem, T* scores);
   static void Backward(Host& host, const LocalCorrelationProblem<T>& problem, const T* upstream,
                        const FeatureGradients<T>& gradients, T* flow_gradient);

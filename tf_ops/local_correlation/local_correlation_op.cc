@@ -96,6 +96,8 @@ class LocalCorrelationGradOp : public LocalCorrelationOpBase<T> {
     TF_RETURN_IF_ERROR(MergePerPixel(context, 3, "scores_gradient", {problem.Scores()}, &sizes));
     TF_RETURN_IF_ERROR(AllocateFeatureGradients(context, sizes, &gradients));
     TF_RETURN_IF_ERROR(AllocateOutput(context, 2, PerPixel(sizes, {2}), &flow_gradient));
+    // It is a third of the work, and a model that stops the flow's gradient never reads it.
+    if (!this->on_gpu() && !context->output_required(2)) flow_gradient = nullptr;
     return this->template RunKernels<LocalCorrelationCpu, LocalCorrelationGpu>(
         context, ToShape(sizes), [&](auto kernels, auto& device) {
           kernels.Backward(device, problem, InputData<T>(context, 3), gradients, flow_gradient);

@@ -79,8 +79,9 @@ bool IsOurConvolution(const Node* node) {
     if (absl::StrContains(name, kConvolutionScope)) return true;
     return absl::StrContains(name, "/convolution") &&
            absl::c_any_of(kStoredNetworks, [&](const std::string& network) {
-             return absl::StartsWith(name, network + "_") ||
-                    absl::StrContains(name, "/" + network + "_");
+             // A network that is called again gets a suffix, as in "features_1".
+             return absl::StrContains("/" + name, "/" + network + "/") ||
+                    absl::StrContains("/" + name, "/" + network + "_");
            });
   });
 }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "tf_ops/gpu/value_check.h"
+#include "tf_ops/runtime/range_scan.h"
 #include "tf_ops/runtime/tensorflow_gpu.h"
 #include "tf_ops/runtime/tensorflow_host.h"
 
@@ -50,15 +51,16 @@ struct ValueRule {
   // For an input in the host's memory.
   absl::Status CheckOnCpu(OpKernelContext* context) const {
     const ValueCheck<T> check = Check(context);
-    // No early exit inside a chunk, so that the compiler vectorises the usual case.
+    Isa isa;
+    TF_RETURN_IF_ERROR(CurrentIsa(&isa));
     constexpr int64_t kChunk = 1 << 17;
     std::vector<char> suspect(CeilDiv(check.count, kChunk));
     const auto end_of = [&](int64_t chunk) { return std::min((chunk + 1) * kChunk, check.count); };
     const auto scan = [&](int64_t chunk, int) {
-      int outside = 0;
-      for (int64_t i = chunk * kChunk, end = end_of(chunk); i < end; ++i)
-        outside |= !check.InRange(i);
-      suspect[chunk] = outside;
+      WithIsa(isa, [&](auto tag) {
+        suspect[chunk] = !RangeScanCpu<tag(), T>::AllWithin(
+            check.values + chunk * kChunk, end_of(chunk) - chunk * kChunk, check.low, check.high);
+      });
     };
     if (suspect.size() == 1) scan(0, 0);
     if (suspect.size() > 1) TensorFlowHost(context).ParallelFor(suspect.size(), scan);
@@ -79,6 +81,8 @@ class DeviceOp : public StatusOp {
         on_gpu_(context->device_type().type_string() == tensorflow::DEVICE_GPU) {}
 
  protected:
+  bool on_gpu() const { return on_gpu_; }
+
   // Reports the first bad value of the first broken rule. A GPU is waited for once.
   absl::Status CheckValues(OpKernelContext* context, const std::vector<ValueRule<T>>& rules) const {
     if (!on_gpu_) {

@@ -3,6 +3,7 @@
 #define TF_OPS_RUNTIME_HOST_H_
 
 #include <cstdint>
+#include <cstring>
 
 #include "tf_ops/runtime/scalar.h"
 
@@ -41,6 +42,14 @@ class Host {
  protected:
   ~Host() = default;
 };
+
+// As Host::Allocate(), but zeroed.
+template <typename Item>
+inline __attribute__((always_inline)) const Item* AllocateZeros(Host& host, int64_t count) {
+  Item* const zeros = host.Allocate<Item>(count);
+  if (zeros) std::memset(zeros, 0, count * sizeof(Item));
+  return zeros;
+}
 
 // Rows begin to end - 1 of a frame.
 struct Band {

@@ -154,30 +154,55 @@ FLOWINPAINT_INLINE void StorePastCache(Vec<float> value, Vec<float>* target) {
 }
 #endif
 
-// Every kStride-th lane from kOffset on, where `high` follows `low`.
-template <int kOffset, int kStride, typename T, int... kLane>
-FLOWINPAINT_INLINE Vec<T> Pick(Vec<T> low, Vec<T> high, std::integer_sequence<int, kLane...>) {
+// Lane i of the result is lane Order::Source(i) of `low` followed by `high`.
+template <typename Order, typename T, int... kLane>
+FLOWINPAINT_INLINE Vec<T> Shuffle(Vec<T> low, Vec<T> high, std::integer_sequence<int, kLane...>) {
 #ifdef __clang__
-  return Vec<T>::From(__builtin_shufflevector(low.raw, high.raw, (kOffset + kLane * kStride)...));
+  return Vec<T>::From(__builtin_shufflevector(low.raw, high.raw, Order::Source(kLane)...));
 #else
-  using Lanes = typename Vec<T>::Mask::Raw;
-  return Vec<T>::From(__builtin_shuffle(low.raw, high.raw, Lanes{(kOffset + kLane * kStride)...}));
+  constexpr typename Vec<T>::Mask::Raw kSources = {Order::Source(kLane)...};
+  return Vec<T>::From(__builtin_shuffle(low.raw, high.raw, kSources));
 #endif
 }
 
 template <typename T>
 using AllLanes = std::make_integer_sequence<int, Vec<T>::kLanes>;
 
+template <int kOffset>
+struct Shifted {
+  static constexpr int Source(int lane) { return kOffset + lane; }
+};
+
 // The vector that starts kOffset lanes into `low` and runs on into `high`.
 template <int kOffset, typename T>
 FLOWINPAINT_INLINE Vec<T> Window(Vec<T> low, Vec<T> high) {
-  return Pick<kOffset, 1>(low, high, AllLanes<T>());
+  return Shuffle<Shifted<kOffset>>(low, high, AllLanes<T>());
 }
 
-// The sums of neighbouring lanes: those of `low`, then those of `high`.
-template <typename T>
-FLOWINPAINT_INLINE Vec<T> AddPairs(Vec<T> low, Vec<T> high) {
-  return Pick<0, 2>(low, high, AllLanes<T>()) + Pick<1, 2>(low, high, AllLanes<T>());
+// Each group of lanes gets every other unit of that group: those of `low`, then those of `high`.
+template <int kLanes, int kGroup, int kUnit, int kOdd>
+struct EveryOther {
+  static constexpr int Source(int lane) {
+    const int half = lane % kGroup / (kGroup / 2), unit = lane % (kGroup / 2) / kUnit;
+    return half * kLanes + lane / kGroup * kGroup + (2 * unit + kOdd) * kUnit + lane % kUnit;
+  }
+};
+
+// Lane i of the result is the sum of the lanes of values[i], for as many values as there are lanes.
+// Most of the shuffles stay within 128 bits, where they are cheapest.
+template <typename T, int kCount = Vec<T>::kLanes>
+FLOWINPAINT_INLINE Vec<T> SumEach(const Vec<T>* values) {
+  if constexpr (kCount == 1) {
+    return *values;
+  } else {
+    constexpr int kLanes = Vec<T>::kLanes, kNarrow = 16 / sizeof(T);
+    constexpr int kGroup = kCount > kNarrow ? kLanes : kNarrow;
+    constexpr int kUnit = kCount > kNarrow ? kNarrow : 1;
+    const Vec<T> low = SumEach<T, kCount / 2>(values);
+    const Vec<T> high = SumEach<T, kCount / 2>(values + kCount / 2);
+    return Shuffle<EveryOther<kLanes, kGroup, kUnit, 0>>(low, high, AllLanes<T>()) +
+           Shuffle<EveryOther<kLanes, kGroup, kUnit, 1>>(low, high, AllLanes<T>());
+  }
 }
 
 // Folds the lanes in a fixed order.
