@@ -5,6 +5,7 @@ from flowinpaint_tf.ops.cpu import has_reduced_precision, instruction_set, instr
 from flowinpaint_tf.ops.gpu import has_gpu_kernels
 from flowinpaint_tf.ops.inpainting import tgv_inpaint, tv_inpaint
 from flowinpaint_tf.ops.local_matching import local_correlation, quad_fit
+from flowinpaint_tf.ops.resampling import convex_upsample, warp
 from flowinpaint_tf.ops.results import (
     BidirectionalCorrelation,
     Correlation,
@@ -18,6 +19,7 @@ __all__ = [
     "QuadFitResult",
     "TGVResult",
     "bidirectional_correlation",
+    "convex_upsample",
     "has_gpu_kernels",
     "has_reduced_precision",
     "instruction_set",
@@ -27,4 +29,5 @@ __all__ = [
     "quad_fit",
     "tgv_inpaint",
     "tv_inpaint",
+    "warp",
 ]

@@ -70,7 +70,18 @@ INPAINTING = [
     Call("tgv_inpaint", "float64", (1, 27, 11, 1), 50, True),
 ]
 
-FEATURE_OPS = [*CORRELATION, *QUAD_FIT, *LOCAL_CORRELATION]
+# A block has 256 pixels or values.
+RESAMPLING = [
+    Call(op, dtype, shape, 0, False)
+    for op in ("warp", "convex_upsample")
+    for dtype, shape in (
+        ("float64", (1, 1, 1, 1)),
+        ("float32", (2, 9, 15, 3)),
+        ("float64", (1, 2, 5, 2)),
+    )
+]
+
+FEATURE_OPS = [*CORRELATION, *QUAD_FIT, *LOCAL_CORRELATION, *RESAMPLING]
 ALL = [*FEATURE_OPS, *INPAINTING]
 
 # For each op, the least that takes every barrier and more than one block.
@@ -81,6 +92,7 @@ SMALL = {
     ],
     "quad_fit": [RealCall("quad_fit", "float64", (2, 5, 9, 6), 0, True)],
     "local_correlation": [RealCall("local_correlation", "float64", (2, 5, 9, 6), 1, False)],
+    "resampling": [Call(op, "float64", (2, 5, 27, 2), 0, False) for op in inputs.OPS[-2:]],
     "inpaint": [
         Call("tv_inpaint", "float64", (1, 15, 15, 2), 5, True),
         Call("tgv_inpaint", "float64", (1, 3, 15, 1), 5, True),

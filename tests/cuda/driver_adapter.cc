@@ -15,6 +15,7 @@
 #include "tf_ops/inpaint/inpaint_gpu.h"
 #include "tf_ops/local_correlation/local_correlation_gpu.h"
 #include "tf_ops/quad_fit/quad_fit_gpu.h"
+#include "tf_ops/resampling/resampling_gpu.h"
 
 #pragma weak __asan_poison_memory_region
 #pragma weak __asan_unpoison_memory_region
@@ -149,6 +150,20 @@ void InpaintCpu<kIsa, T>::Backward(Host& host, const InpaintProblem<T>& problem,
   Emulate(host, InpaintGpu<T>::Backward, problem, upstream, gradients);
 }
 
+#define FLOWINPAINT_EMULATE_RESAMPLING(Op)                                                      \
+  template <Isa kIsa, typename T>                                                               \
+  void Op##Cpu<kIsa, T>::Forward(Host& host, const ResamplingProblem<T>& problem, T* result) {  \
+    Emulate(host, Op##Gpu<T>::Forward, problem, result);                                        \
+  }                                                                                             \
+  template <Isa kIsa, typename T>                                                               \
+  void Op##Cpu<kIsa, T>::Backward(Host& host, const ResamplingProblem<T>& problem,              \
+                                  const T* upstream, const ResamplingGradients<T>& gradients) { \
+    Emulate(host, Op##Gpu<T>::Backward, problem, upstream, gradients);                          \
+  }
+
+FLOWINPAINT_EMULATE_RESAMPLING(Warp)
+FLOWINPAINT_EMULATE_RESAMPLING(ConvexUpsample)
+
 #define FLOWINPAINT_INSTANTIATE(Kernels)           \
   template struct Kernels<Isa::kBaseline, float>;  \
   template struct Kernels<Isa::kBaseline, double>; \
@@ -161,5 +176,7 @@ FLOWINPAINT_INSTANTIATE(CorrelationCpu);
 FLOWINPAINT_INSTANTIATE(QuadFitCpu);
 FLOWINPAINT_INSTANTIATE(LocalCorrelationCpu);
 FLOWINPAINT_INSTANTIATE(InpaintCpu);
+FLOWINPAINT_INSTANTIATE(WarpCpu);
+FLOWINPAINT_INSTANTIATE(ConvexUpsampleCpu);
 
 }  // namespace flowinpaint

@@ -53,7 +53,7 @@ def cuda_library(nvcc):
 
 def assert_registers_gpu_kernels_and_runs_on_the_cpu(library):
     kernels, filled = json.loads(run_with_library(library, REPORT))
-    assert len(kernels) == 22
+    assert len(kernels) == 30
     assert kernels == registrations.EXPECTED
     assert filled == pytest.approx([7, 7, 7], abs=0.01)
 

@@ -43,7 +43,7 @@ print(json.dumps({"varies": [by_default, varies()], "refusals": refusals.message
 
 
 def swap_devices(binding):
-    if binding.name.startswith("instruction_set"):
+    if binding.name.startswith(("instruction_set", "graph_pass", "stand_ins")):
         return binding
     swapped = FOLDER / binding.name
     renames = [f"--redefine-sym={CPU}={GPU}", f"--redefine-sym={GPU}={CPU}"]

@@ -26,6 +26,8 @@ class Call:
         if self.op.endswith("inpaint"):
             variant = {"beta_map": self.option, "initial": self.option}
             return inputs.solver(self.op, self.shape, self.dtype, **variant)
+        if self.op in inputs.OPS[-2:]:
+            return inputs.resampling(self.op, self.shape, self.dtype)
         # Whole numbers, so that no machine's rounding can change which displacement wins.
         tensors = inputs.tied_features(self.shape, self.dtype)
         if self.op == "quad_fit":
@@ -39,6 +41,8 @@ class Call:
     def arguments(self):
         if self.op.endswith("inpaint"):
             return {"iterations": self.size}
+        if self.op in inputs.OPS[-2:]:
+            return {}
         if self.op == "quad_fit":
             return {"symmetric": self.option}
         return {"radius": self.size} | ({"precision": "int8"} if self.option else {})
@@ -79,8 +83,10 @@ def _sweep():
         yield Call(op, "float64", (1, 4, 6, 1), 1100, False)
     yield Call("bidirectional_correlation", "float32", (1, 37, 70, 5), 24, True)
     yield Call("local_correlation", "float32", (1, 3, 4, 5), 16, False)
-    for radius in 0, 1, 2:  # Whole vectors of channels take a path of their own.
-        yield Call("local_correlation", "float32", (1, 9, 11, 32), radius, False)
+    # Whole vectors of channels take a path of their own.
+    for radius, channels in itertools.product(range(6), (16, 32, 48)):
+        yield Call("local_correlation", "float32", (1, 5, 19, channels), radius, False)
+    yield Call("local_correlation", "float64", (3, 4, 35, 8), 16, False)
 
 
 CALLS = list(_sweep())

@@ -14,6 +14,7 @@
 #include "tf_ops/inpaint/inpaint.h"
 #include "tf_ops/local_correlation/local_correlation.h"
 #include "tf_ops/quad_fit/quad_fit.h"
+#include "tf_ops/resampling/resampling.h"
 
 namespace flowinpaint {
 namespace {
@@ -37,6 +38,10 @@ class Runner {
       QuadFit();
     } else if (call_.op == "local_correlation") {
       LocalCorrelation();
+    } else if (call_.op == "warp") {
+      Resample<WarpCpu<kIsa, T>>(2, 1);
+    } else if (call_.op == "convex_upsample") {
+      Resample<ConvexUpsampleCpu<kIsa, T>>(kLogits, kNewPixels);
     } else {
       Correlate(call_.op == "bidirectional_correlation");
     }
@@ -73,6 +78,15 @@ class Runner {
     LocalCorrelationCpu<kIsa, T>::Forward(host_, problem, scores);
     const FeatureGradients<T> to_features = ToFeatures();
     LocalCorrelationCpu<kIsa, T>::Backward(host_, problem, scores, to_features, Output(2));
+  }
+
+  template <typename Kernels>
+  void Resample(int64_t guide_channels, int64_t new_pixels) {
+    const int64_t channels = call_.shape.channels;
+    const ResamplingProblem<T> problem = {call_.shape, Input(channels), Input(guide_channels)};
+    T* result = Output(new_pixels * channels);
+    Kernels::Forward(host_, problem, result);
+    Kernels::Backward(host_, problem, result, {Output(channels), Output(guide_channels)});
   }
 
   void Inpaint(bool tgv) {

@@ -54,13 +54,25 @@ OPS = (
     "local_correlation",
     "tv_inpaint",
     "tgv_inpaint",
+    "warp",
+    "convex_upsample",
 )
+
+
+def resampling(name, shape, dtype=np.float32, seed=0):
+    """Both tensors of `warp` or `convex_upsample`."""
+    values = {"values": features(shape, dtype, seed)["first"]}
+    if name == "warp":
+        return values | {"flow": flow(shape, dtype, seed)}
+    return values | {"logits": 3 * features((*shape[:3], 36), dtype, seed + 1)["first"]}
 
 
 def example(name, shape, dtype=np.float32, seed=0):
     """A valid call of any op: its tensors, and its other arguments."""
     if name.endswith("inpaint"):
         return solver(name, shape, dtype, seed), {"iterations": 5}
+    if name in OPS[-2:]:
+        return resampling(name, shape, dtype, seed), {}
     tensors = features(shape, dtype, seed)
     if name == "quad_fit":
         return tensors | {"coarse_flow": coarse_flow(shape, seed=seed)}, {}

@@ -32,7 +32,7 @@ def misshapen(name, key):
     """The tensor with each kind of wrong shape, those that would broadcast included."""
     good = inputs.example(name, SHAPE)[0][key]
     yield from (good[0], good[None])
-    if key not in ("first", "data"):  # These set the size that the others must have.
+    if key not in ("first", "data", "values"):  # These set the size that the others must have.
         yield from (good[:1], good[:, :1], good[:, :, :1], np.concatenate([good, good], -1))
 
 

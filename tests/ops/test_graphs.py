@@ -56,6 +56,8 @@ def test_the_switch_decides_which_ops_a_graph_holds(name):
         ("min_projected_correlation", True),
         ("quad_fit", False),
         ("local_correlation", True),
+        ("warp", True),
+        ("convex_upsample", False),
         ("tv_inpaint", True),
         ("tgv_inpaint", False),
     ],

@@ -46,7 +46,9 @@ def test_matching_ops_equal_brute_force_exactly_on_whole_numbers(device, shape, 
 def test_a_batch_gives_what_its_images_give_alone(device, name, shape, seed):
     tensors, arguments = inputs.example(name, shape, seed=seed)
     together = flat_results(getattr(native, name), tensors, **arguments)
-    assert all(result.shape[:3] == shape[:3] for result in together)
+    scale = 2 if name == "convex_upsample" else 1
+    size = (shape[0], scale * shape[1], scale * shape[2])
+    assert all(result.shape[:3] == size for result in together)
     for image in range(shape[0]):
         one = {key: value[image : image + 1] for key, value in tensors.items()}
         alone = flat_results(getattr(native, name), one, **arguments)

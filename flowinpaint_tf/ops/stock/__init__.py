@@ -10,10 +10,12 @@ from flowinpaint_tf.ops.stock.correlation import (
 )
 from flowinpaint_tf.ops.stock.inpainting import tgv_inpaint, tv_inpaint
 from flowinpaint_tf.ops.stock.local_matching import local_correlation, quad_fit
+from flowinpaint_tf.ops.stock.resampling import convex_upsample, warp
 from flowinpaint_tf.ops.stock.switch import stock_ops_in_use, use_stock_ops
 
 __all__ = [
     "bidirectional_correlation",
+    "convex_upsample",
     "local_correlation",
     "min_projected_correlation",
     "quad_fit",
@@ -21,4 +23,5 @@ __all__ = [
     "tgv_inpaint",
     "tv_inpaint",
     "use_stock_ops",
+    "warp",
 ]
