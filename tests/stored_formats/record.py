@@ -1,6 +1,7 @@
 """Stores today's formats: `python -m tests.stored_formats.record VERSION`.
 
-Run it when a release adds an op, a layer or an argument. Folders of earlier versions never change.
+Run it when a release adds an op, a layer or an argument. Folders of released versions never change;
+that of the coming one is deleted and recorded again.
 """
 
 import sys
@@ -10,7 +11,11 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from flowinpaint_tf import ops
 from tests.layers.cases import CASES, symbolic
+from tests.ops.inputs import resampling
+
+OPS_WITHOUT_A_LAYER = ("warp", "convex_upsample")
 
 
 def model_and_inputs():
@@ -38,6 +43,11 @@ def main(version):
         with tf.GradientTape() as tape:
             tape.watch(floats)
             results = model(tensors)
+            for name in OPS_WITHOUT_A_LAYER:
+                given = {k: tf.constant(v) for k, v in resampling(name, (1, 5, 6, 2)).items()}
+                tape.watch(given)
+                floats |= {f"{name}_{key}": tensor for key, tensor in given.items()}
+                results[name] = getattr(ops, name)(**given)
             total = sum(tf.reduce_sum(r * r) for r in results.values() if r.dtype.is_floating)
         return results | {f"{k}_gradient": g for k, g in tape.gradient(total, floats).items()}
 
