@@ -28,10 +28,10 @@ def import_libraries(name: str, threads: int) -> None:
         import flowinpaint_tf  # noqa: F401
 
 
-def make(name: str) -> Estimate:
-    """`name` is a peer, or one of ours as MODEL[:QUALITY]."""
+def make(name: str, *, trained: bool = False) -> Estimate:
+    """`name` is a peer, or one of ours as MODEL[:QUALITY]. `trained` downloads RAFT's weights."""
     if name in PEERS:
-        return _raft() if name == "raft-small" else _opencv(name)
+        return _raft(trained) if name == "raft-small" else _opencv(name)
     import flowinpaint_tf as fi
 
     model, _, quality = name.partition(":")
@@ -50,12 +50,12 @@ def _opencv(name: str) -> Estimate:
     return lambda *frames: method.calc(*(cv2.cvtColor(x, cv2.COLOR_RGB2GRAY) for x in frames), None)
 
 
-def _raft() -> Estimate:
-    """With random weights, which take the same time as trained ones."""
+def _raft(trained: bool) -> Estimate:
+    """Random weights take the same time as trained ones. C_T_V1 are those of RAFT's authors."""
     import torch
     from torchvision.models.optical_flow import raft_small
 
-    model = raft_small().eval()
+    model = raft_small(weights="C_T_V1" if trained else None).eval()
 
     @torch.inference_mode()
     def estimate(*frames: np.ndarray) -> np.ndarray:

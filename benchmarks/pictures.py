@@ -15,10 +15,8 @@ from flowinpaint_tf.io.frames import load_frame
 from flowinpaint_tf.visualization.colors import color_scale
 from flowinpaint_tf.visualization.pictures import error_picture, flow_picture, sheet
 from flowinpaint_tf.visualization.stages import stage_pictures
-from training.scenes import Scenes
 
-TEST_SEED = 998
-SCENES, COUNT, FAILURES = Scenes((288, 512), (10, 96), veiled=0.15, shading=12), 41, 3
+SEED, COUNT, FAILURES = 998, 41, 3
 
 
 class Attempt(NamedTuple):
@@ -33,7 +31,8 @@ class Attempt(NamedTuple):
 
 def attempts_best_first() -> list[Attempt]:
     attempts = []
-    for pair, truth, _ in SCENES.pairs(None, TEST_SEED).take(COUNT).as_numpy_iterator():
+    scenes = fi.data.synthetic(size=(288, 512), seed=SEED, min_motion=10, max_motion=96)
+    for pair, truth in scenes.take(COUNT).as_numpy_iterator():
         frames = [frame.astype(np.uint8) for frame in pair]
         attempts.append(Attempt(frames, truth, fi.estimate_flow(*frames)))
     return sorted(attempts, key=lambda attempt: attempt.errors.mean())

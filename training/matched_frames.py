@@ -6,7 +6,7 @@ the real search range, and the second trains on crops of the result.
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,6 @@ import tensorflow as tf
 
 from flowinpaint_tf.io.atomic import atomic_file
 from flowinpaint_tf.models import contract_of
-from training.scenes import Scenes
 
 # The first frame, the matches, their confidence features, and the truth.
 _CHANNELS = (3, 2, 5, 2)
@@ -33,22 +32,18 @@ class MatchedFrames:
     """A frame is matched when it is first asked for. `folder` belongs to one set of features."""
 
     model: keras.Model
-    scenes: Scenes
-    photos: Path | None
-    seed: int
+    pairs: Callable[[int], tf.data.Dataset]  # from a number on
     folder: Path
 
-    def crops(
-        self, size: tuple[int, int], start: int = 0, *, frames: int, per_frame: int = 1
-    ) -> tf.data.Dataset:
+    def crops(self, size: tuple[int, int], start: int = 0, *, frames: int) -> tf.data.Dataset:
         """Endless `((first, matches, features), truth)`, going round the first `frames` frames."""
         self.folder.mkdir(parents=True, exist_ok=True)
 
         def generate() -> Iterator[np.ndarray]:
             load = self._loader()
             for index in itertools.count(start):
-                rng = np.random.default_rng([self.seed, index])
-                whole = load(index // per_frame % frames)
+                rng = np.random.default_rng(index)
+                whole = load(index % frames)
                 # Even corners keep the 2x2 cells whole. The border gets more than its share,
                 # because what leaves the frame is hard.
                 room = np.subtract(whole.shape[:2], size)
@@ -72,7 +67,7 @@ class MatchedFrames:
             path = self.folder / f"{index}.npy"
             if not path.exists():
                 if pairs is None or index != upcoming:
-                    pairs = iter(self.scenes.pairs(self.photos, self.seed, index).batch(1))
+                    pairs = iter(self.pairs(index).batch(1))
                 frames, truth, _ = next(pairs)
                 upcoming = index + 1
                 with atomic_file(path) as draft, open(draft, "wb") as file:

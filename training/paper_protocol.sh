@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The paper's own protocol, on whole frames of the full data sets. It has NOT been run.
+# The paper's stages on whole frames of the full data sets, with our objective. It has NOT been run.
 #
 #   training/paper_protocol.sh SINTEL_ROOT KITTI2012_ROOT KITTI2015_ROOT [STEPS]
 #

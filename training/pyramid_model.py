@@ -1,20 +1,11 @@
-"""Trains `pyramid`: python -m training.pyramid_model --photos FOLDER"""
+"""Trains `pyramid`: python -m training.pyramid_model --material FOLDER"""
 
-from functools import partial
 from pathlib import Path
 
 import flowinpaint_tf as fi
 from flowinpaint_tf.models.contract import Contract
 from flowinpaint_tf.training import Phase, run_recipe, trapezoid
 from flowinpaint_tf.training.recipe import recipe_options
-from training.scenes import Mixture, Scenes
-
-SEED, VALIDATION_SEED = 10, 999
-AUGMENTED = {"veiled": 0.22, "shading": 12, "shaken": 0.14}
-CROPS = Scenes((272, 448), (2, 128), crop=(176, 272), crops=5, **AUGMENTED)
-FAST = Scenes((272, 448), (10, 160), opaque=0.4, crop=(176, 272), crops=5, **AUGMENTED)
-# Whole scenes have more boundaries than crops, and slow ones teach precision.
-SLOW = Scenes((176, 272), (0.8, 20), crop=(176, 272), crops=2)
 
 
 def quarter_size(contract: Contract) -> Contract:
@@ -22,33 +13,30 @@ def quarter_size(contract: Contract) -> Contract:
     return contract._replace(predictions=coarse, outputs={})
 
 
-def phases(photos: Path | None) -> list[Phase]:
-    def phase(name, steps, scenes, rate, decay, auxiliary_weight, **options) -> Phase:
+def phases(pool: Path, material: Path | None) -> list[Phase]:
+    def phase(name, steps, size, schedule, **options) -> Phase:
         return Phase(
             name,
             steps,
-            partial(scenes.pairs, photos, SEED),
-            trapezoid(rate, decay=decay),
-            auxiliary_weight=auxiliary_weight,
-            validation=lambda: scenes.unshuffled().pairs(photos, VALIDATION_SEED).take(32).cache(),
+            lambda start: fi.data.scene_pool(pool, size=size, material=material, start=start),
+            schedule,
+            validation=lambda: fi.data.validation_scenes(pool, material=material, count=32).pairs,
             **options,
         )
 
-    small = Scenes((160, 192), (3, 96))
+    coarse = {"batch_size": 2, "parts": quarter_size}
     return [
-        phase("coarse", 4131, small, 4e-3, 0.1, 1.0, batch_size=2, parts=quarter_size),
-        phase("whole", 1819, Scenes((160, 224), (1, 96), 0.25), 3e-3, 0.5, 0.5),
-        phase("large", 408, Scenes((256, 384), (4, 180), 0.25), 1.2e-3, 0.9, 0.1),
-        phase("crops", 5497, CROPS, 2e-3, 0.7, 0.1),
-        phase("mixed", 9000, Mixture((FAST, SLOW)), 1.4e-3, 0.85, 0.03),
+        phase("coarse", 4000, (160, 192), trapezoid(4e-3, decay=0.1), auxiliary_weight=1, **coarse),
+        phase("whole", 2000, (176, 272), trapezoid(3e-3, decay=0.3), auxiliary_weight=0.5),
+        phase("long", 15000, (176, 272), trapezoid(2e-3, decay=0.8), auxiliary_weight=0.05),
     ]
 
 
 def main() -> None:
     parser = recipe_options(__doc__, "pyramid")
-    parser.add_argument("--photos", type=Path, help="the folder that fetch_photos.py made")
+    parser.add_argument("--material", type=Path, help="the folder that fetch_photos.py made")
     options = vars(parser.parse_args())
-    table = phases(options.pop("photos"))
+    table = phases(options["folder"] / "pool", options.pop("material"))
     run_recipe(fi.load_model("pyramid", weights=False), table, **options)
 
 

@@ -1,4 +1,4 @@
-"""Runs the paper's comparisons: python -m training.comparisons DATA --photos FOLDER"""
+"""Runs the paper's comparisons: python -m training.comparisons DATA --material FOLDER"""
 
 import argparse
 from pathlib import Path
@@ -28,14 +28,15 @@ ROWS = (
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="real pairs, as for benchmarks.models")
-    parser.add_argument("--photos", type=Path, help="the folder that fetch_photos.py made")
+    parser.add_argument("--material", type=Path, help="the folder that fetch_photos.py made")
     parser.add_argument("--folder", type=Path, default=Path("runs/comparisons"))
     parser.add_argument("--steps", type=int, default=385, help="of each row")
     options = parser.parse_args()
 
     def train(name: str, model: keras.Model, solver: keras.Layer | None) -> None:
-        cache = options.folder / "matched"
-        phase = inpainting_phase(name, options.steps, model, solver, options.photos, cache)
+        phase = inpainting_phase(
+            name, options.steps, model, solver, options.folder, options.material
+        )
         run_recipe(model, [phase], options.folder / name)
 
     # The shipped networks have learned through TV. Direct targets give every solver the same start.
@@ -61,7 +62,9 @@ def main() -> None:
         variants[label] = Variant(model, solver)
     shipped = fi.load_model("tv")
     variants["tv"] = Variant(shipped, shipped.get_layer("inpainting"))
-    print_tables(options.data, options.photos, variants)
+    print_tables(
+        options.data, options.material and options.material / "photos/wallpapers", variants
+    )
 
 
 if __name__ == "__main__":

@@ -11,18 +11,16 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from benchmarks.models import SETS
+import flowinpaint_tf as fi
+from benchmarks.models import USUAL_SETS, listed_pairs
 from flowinpaint_tf.evaluation import score_flow
 from flowinpaint_tf.evaluation.benchmark import read_example
 from flowinpaint_tf.evaluation.scores import average_scores
-from flowinpaint_tf.io.layouts import find_pairs
 from flowinpaint_tf.layers.confidence_features import CellSuppression
 from training.matched_frames import first_stage
-from training.paper_models import VALIDATION_SEED
-from training.scenes import Scenes
 
-TEST_SEED = 998
-SYNTHETIC, SYNTHETIC_PAIRS = Scenes((128, 192), (0, 64)), 200
+VALIDATION_SEED, TEST_SEED = 999, 998
+SYNTHETIC_PAIRS = 200
 # Each network is also replaced by the best of these, chosen on other synthetic pairs.
 CONSTANTS = {"confidence": (0.0001, 0.0005, 0.003, 0.02, 0.1), "diffusion": (0.1, 0.4, 1.0)}
 _SHORT, _LONG = ("epe", "over_3px"), ("epe", "over_3px", "over_4px", "over_5px")
@@ -82,16 +80,18 @@ class Estimator:
 
 
 def real_pairs(root: Path) -> Iterator[Pair]:
-    for name, parts in SETS.items():
-        for dataset, folder, _ in parts:
-            for example in map(read_example, find_pairs(dataset, root / folder).pairs):
-                frames = [example.first.rgb(), example.second.rgb()]
-                yield Pair(name, frames, {"noc": example.visible_truth, "all": example.truth})
+    for name in USUAL_SETS:
+        for _, pair in listed_pairs(root, name):
+            example = read_example(pair)
+            frames = [example.first.rgb(), example.second.rgb()]
+            yield Pair(name, frames, {"noc": example.visible_truth, "all": example.truth})
 
 
 def synthetic_pairs(photos: Path | None, seed: int, count: int) -> Iterator[Pair]:
-    pairs = SYNTHETIC.pairs(photos, seed).take(count)
-    for frames, flow, occlusion in pairs.as_numpy_iterator():
+    pairs = fi.data.synthetic(
+        size=(128, 192), seed=seed, photos=photos, occlusion=True, max_motion=64
+    )
+    for frames, flow, occlusion in pairs.take(count).as_numpy_iterator():
         truths = {"noc": np.where(occlusion > 0, np.nan, flow), "all": flow}
         yield Pair("synthetic", list(frames), truths)
 

@@ -1,0 +1,60 @@
+"""Each recipe from end to end, for a step a phase, on small frames."""
+
+import dataclasses
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import flowinpaint_tf as fi
+from flowinpaint_tf.models.weights import load_networks
+from tests.models.small import small_model
+from training import paper_models, pyramid_model
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def quick_scenes(monkeypatch):
+    def pool(folder, *, size, material, start):
+        return fi.data.synthetic(size=size, occlusion=True, start=start)
+
+    def validation(folder, *, material, count):
+        return SimpleNamespace(
+            pairs=pool(folder, size=(192, 320), material=None, start=99).take(count)
+        )
+
+    monkeypatch.setattr(fi.data, "scene_pool", pool)
+    monkeypatch.setattr(fi.data, "validation_scenes", validation)
+
+
+def trained_networks(model, phases, folder):
+    """The names of the networks that each phase changes."""
+    phases = [dataclasses.replace(phase, steps=1) for phase in phases]
+    changed = []
+    for count in range(1, len(phases) + 1):
+        before = {layer: layer.get_weights() for layer in model.layers}
+        assert fi.training.run_recipe(model, phases[:count], folder) == count
+        same = {
+            layer: all(map(np.array_equal, old, layer.get_weights()))
+            for layer, old in before.items()
+        }
+        changed.append({layer.name for layer in same if not same[layer]})
+    assert load_networks(model.layers, folder / "networks.weights.h5") == len(phases)
+    return changed
+
+
+def test_the_paper_recipe_trains_one_stage_after_the_other(tmp_path):
+    model = small_model("tgv")
+    assert trained_networks(model, paper_models.phases(model, tmp_path, None), tmp_path) == [
+        {"features"},
+        {"confidence", "diffusion"},
+        {"confidence", "diffusion", "inpainting"},
+    ]
+
+
+def test_the_pyramid_recipe_starts_at_quarter_size(tmp_path):
+    phases = [dataclasses.replace(p, validation=None) for p in pyramid_model.phases(tmp_path, None)]
+    coarse, whole = trained_networks(small_model("pyramid"), phases[:2], tmp_path)
+    assert coarse == {"features", "confidence", "diffusion", "quarter_update"}
+    assert whole == coarse | {"half_update", "full_update"}
