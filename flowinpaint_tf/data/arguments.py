@@ -3,13 +3,9 @@
 import numbers
 from collections.abc import Sequence
 
+from flowinpaint_tf.arguments import check_integer
+
 LARGEST_SIDE = 4096
-
-
-def check_whole(name: str, value: int, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
-        raise ValueError(f"{name}: expected a whole number of at least {least}, received {value!r}")
-    return int(value)
 
 
 def check_size(size: Sequence[int], least: int) -> tuple[int, int]:
@@ -29,4 +25,4 @@ def check_shard(shard: tuple[int, int]) -> tuple[int, int]:
         raise ValueError(
             f"shard: expected (index, count) with index below count, received {shard!r}"
         )
-    return check_whole("shard", shard[0], 0), check_whole("shard", shard[1], 1)
+    return check_integer("shard", shard[0], 0), check_integer("shard", shard[1], 1)

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
+from flowinpaint_tf.arguments import check_integer
 from flowinpaint_tf.io.atomic import StrPath
 from flowinpaint_tf.io.layouts import Pair
 
-from .arguments import check_shard, check_size, check_whole
+from .arguments import check_shard, check_size
 from .catalogue import find_splits, read_pair
 from .geometric import centre_crop, random_view
 from .photometric import random_light
@@ -96,7 +97,7 @@ def read_examples(
 ) -> tf.data.Dataset:
     """(number, example). The number alone decides the pair, which makes runs resumable."""
     index, count = check_shard(shard)
-    start = check_whole("start", start, 0) + index
+    start = check_integer("start", start, 0) + index
 
     @functools.lru_cache(2)
     def order(epoch: int) -> np.ndarray:
@@ -124,8 +125,8 @@ def batch_numbered(
     augment: bool,
     seed: int,
 ) -> tf.data.Dataset:
-    check_whole("batch_size", batch_size, 1)
-    check_whole("seed", seed, 0)
+    check_integer("batch_size", batch_size, 1)
+    check_integer("seed", seed, 0)
     sides = (None, None) if size is None else check_size(size, 1)
 
     def prepare(number: tf.Tensor, example: Example) -> tuple[tuple[tf.Tensor, ...], tf.Tensor]:

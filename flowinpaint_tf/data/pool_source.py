@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
+from flowinpaint_tf.arguments import check_integer
 from flowinpaint_tf.io.atomic import StrPath
 
-from .arguments import check_shard, check_size, check_whole
+from .arguments import check_shard, check_size
 from .pool import schedule, store, worker
 from .pool.material import Material
 
@@ -61,10 +62,10 @@ def scene_pool(
         >>> (first, second), flow, occlusion = next(iter(samples.batch(2)))
     """
     index, count = check_shard(shard)
-    numbers = range(check_whole("start", start, 0) + index, sys.maxsize, count)
+    numbers = range(check_integer("start", start, 0) + index, sys.maxsize, count)
     if not 0 <= max_bytes < math.inf:
         raise ValueError(f"max_bytes: expected a number of at least 0, received {max_bytes!r}")
-    job = _job(folder, size, check_whole("seed", seed, 0), material, max_bytes)
+    job = _job(folder, size, check_integer("seed", seed, 0), material, max_bytes)
     return _dataset(lambda: worker.samples(job, numbers), job.size).prefetch(8)
 
 
@@ -80,7 +81,7 @@ def validation_scenes(
     The first call renders them into `folder`, which may be the pool's. A `count` under the
     whole 240 takes the first ones, in which the kinds have about the same shares.
     """
-    if check_whole("count", count, 1) > len(schedule.VALIDATION):
+    if check_integer("count", count, 1) > len(schedule.VALIDATION):
         raise ValueError(f"count: expected at most {len(schedule.VALIDATION)}, received {count}")
     job = _job(folder, size, None, material, 0)
 

@@ -6,7 +6,9 @@ import os
 import numpy as np
 import tensorflow as tf
 
-from .arguments import check_shard, check_size, check_whole
+from flowinpaint_tf.arguments import check_integer
+
+from .arguments import check_shard, check_size
 from .scenes.photos import find_photos
 from .scenes.renderer import Renderer
 
@@ -56,7 +58,7 @@ def synthetic(
         raise ValueError(f"min_motion: expected 0 to half of {max_motion}, received {min_motion!r}")
     paths = [] if photos is None else find_photos(photos)
     renderer = Renderer(
-        size, check_whole("seed", seed, 0), paths, float(max_motion), float(min_motion)
+        size, check_integer("seed", seed, 0), paths, float(max_motion), float(min_motion)
     )
     parts = [(tf.uint8, 3), (tf.uint8, 3), (tf.float32, 2)] + [(tf.bool, 1)] * bool(occlusion)
 
@@ -72,5 +74,5 @@ def synthetic(
         return (first, second), *truth
 
     # One scene at a time: the renderer holds Python's lock too often to gain from threads.
-    numbers = tf.data.Dataset.counter(check_whole("start", start, 0) + index, count)
+    numbers = tf.data.Dataset.counter(check_integer("start", start, 0) + index, count)
     return numbers.map(element).prefetch(8)

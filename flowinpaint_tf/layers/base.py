@@ -6,6 +6,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from flowinpaint_tf.arguments import check_integer  # noqa: F401
 from flowinpaint_tf.ops.stock import stock_ops_in_use
 
 if keras.backend.backend() != "tensorflow":
@@ -67,9 +68,3 @@ def as_float32(tensors: Sequence[Any]) -> list[tf.Tensor]:
 def per_pixel(like: Any, channels: int | None, dtype: str = "float32") -> keras.KerasTensor:
     """The spec of a tensor with the batch, height and width of the tensor or shape `like`."""
     return keras.KerasTensor((*tuple(getattr(like, "shape", like))[:3], channels), dtype)
-
-
-def check_integer(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
-        raise ValueError(f"Expected `{name}` to be an integer from {least} up, received {value!r}")
-    return int(value)

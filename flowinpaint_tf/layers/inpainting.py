@@ -8,11 +8,11 @@ import keras
 import tensorflow as tf
 
 from flowinpaint_tf import ops
+from flowinpaint_tf.arguments import check_integer
 from flowinpaint_tf.layers.base import (
     OpLayer,
     Shape,
     as_float32,
-    check_integer,
     per_pixel,
     register,
 )

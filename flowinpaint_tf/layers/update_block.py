@@ -89,9 +89,9 @@ class Proposal(Float32Layer):
         if window_filter:
             radius = round(count**0.5) // 2
             steps = np.arange(-radius, radius + 1, dtype=np.float32)
-            offsets = np.stack(np.meshgrid(steps, steps), -1).reshape(1, 1, count, 2)
+            offsets = np.stack(np.meshgrid(steps, steps), -1).reshape(count, 2)
             logits = TEMPERATURE * tf.nn.avg_pool2d(cosines, 3, 1, "SAME") + 4 * window_filter[0]
-            shift += tf.nn.conv2d(tf.nn.softmax(logits), offsets, 1, "VALID")
+            shift += tf.matmul(tf.nn.softmax(logits), offsets)
         # Features that already agree exactly stay put, so that a still scene cannot shimmer. The
         # margin is float32's rounding of a cosine.
         mismatch = tf.nn.relu(1 - 1e-6 - cosines[..., count // 2, None])

@@ -6,8 +6,8 @@ from typing import Any
 
 import keras
 
+from flowinpaint_tf.arguments import check_integer
 from flowinpaint_tf.layers import MinProjectedCorrelation, QuadFit, TGVInpainting, TVInpainting
-from flowinpaint_tf.layers.base import check_integer
 from flowinpaint_tf.layers.confidence_features import CellSuppression, MatchConfidenceFeatures
 from flowinpaint_tf.layers.convolution import Conv2D
 from flowinpaint_tf.layers.frames import FrameNormalization

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import keras
 
+from flowinpaint_tf.arguments import check_integer
 from flowinpaint_tf.layers import (
     LocalCorrelation,
     MinProjectedCorrelation,
     TGVInpainting,
     TVInpainting,
 )
-from flowinpaint_tf.layers.base import check_integer
 from flowinpaint_tf.layers.convolution import Conv2D
 from flowinpaint_tf.layers.frames import FrameNormalization
 from flowinpaint_tf.layers.propagation import CandidateBlend, PropagationCandidates

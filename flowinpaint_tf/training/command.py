@@ -9,7 +9,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from flowinpaint_tf.data.arguments import check_whole
+from flowinpaint_tf.arguments import check_integer
 from flowinpaint_tf.io.atomic import StrPath
 from flowinpaint_tf.legacy import runs as legacy
 from flowinpaint_tf.models import build_model, load_model
@@ -23,10 +23,10 @@ from .objective import supervised
 from .optimization import warmup_cosine
 from .progress import Budget, Progress
 from .sources import VALIDATION_SEED, Batching, Source, stored_source, synthetic_source
-from .trainer_model import FINE_TUNING_RATE, Trainer, check_stage, select_stage
+from .trainer_model import Trainer, check_stage, select_stage
 
 _OF_A_NEW_MODEL = ("regularizer", "iterations")
-_FROM_SCRATCH_RATE = 1e-3
+_FINE_TUNING_RATE, _FROM_SCRATCH_RATE = 1e-4, 1e-3
 # The solver's gradient alone saturates the sigmoids of untrained networks.
 _FROM_SCRATCH_AUXILIARY_WEIGHT = 0.1
 
@@ -71,15 +71,15 @@ def train_stage(
     # What is already well trained only needs adjusting.
     fine_tuning = stage == "joint" or model in NAMES
     if learning_rate is None:
-        learning_rate = FINE_TUNING_RATE if fine_tuning else _FROM_SCRATCH_RATE
+        learning_rate = _FINE_TUNING_RATE if fine_tuning else _FROM_SCRATCH_RATE
     schedule = warmup_cosine(learning_rate)
-    if check_whole("seed", seed, 0) >= VALIDATION_SEED:
+    if check_integer("seed", seed, 0) >= VALIDATION_SEED:
         raise ValueError(f"seed: expected a number below {VALIDATION_SEED}, received {seed}")
     options = {"precision": "float32", **(model_options or {})}
     _check_model_options(model, options)
 
     strategy = strategy or make_strategy()
-    if check_whole("batch_size", batch_size, 1) % strategy.num_replicas_in_sync:
+    if check_integer("batch_size", batch_size, 1) % strategy.num_replicas_in_sync:
         raise ValueError(
             f"batch_size: expected a multiple of the {strategy.num_replicas_in_sync} devices, "
             f"received {batch_size}"

@@ -14,8 +14,8 @@ from pathlib import Path
 import keras
 import tensorflow as tf
 
+from flowinpaint_tf.arguments import check_integer
 from flowinpaint_tf.io.atomic import StrPath
-from flowinpaint_tf.layers.base import check_integer
 from flowinpaint_tf.models.contract import Contract
 from flowinpaint_tf.models.weights import load_networks, save_networks
 

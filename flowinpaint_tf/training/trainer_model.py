@@ -25,13 +25,12 @@ from flowinpaint_tf.training.truth import Truth, length, mean
 Objective = Callable[[Truth, Sequence[Search], Sequence[Prediction]], Terms]
 
 STAGES = ("matching", "inpainting", "joint")
-FINE_TUNING_RATE = 1e-4
 
 
 def trainer(
     model: keras.Model,
     *,
-    learning_rate: Any = FINE_TUNING_RATE,
+    learning_rate: Any = 3e-4,
     rate_multipliers: Mapping[str, float] | None = None,
     auxiliary_weight: float = 0.0,
 ) -> keras.Model:

@@ -171,7 +171,7 @@ def test_a_partial_copy_is_reported_and_truth_of_the_wrong_size_is_named(tmp_pat
     [
         ({"split": "test"}, "split: expected one of"),
         ({"split": "validation"}, "no sequence is left"),
-        ({"batch_size": 0}, "batch_size: expected"),
+        ({"batch_size": 0}, "Expected `batch_size`"),
         ({"size": (0, 4)}, "size: expected"),
         ({"dataset": "spring"}, "dataset: expected one of"),
         ({"dataset": "kitti2015"}, "expected a layout like training/image_2/000000_10.png"),

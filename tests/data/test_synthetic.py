@@ -135,5 +135,5 @@ def test_a_bad_folder_of_photos_is_refused_at_once(tmp_path):
     ],
 )
 def test_a_bad_argument_is_named(name, value):
-    with pytest.raises(ValueError, match=f"^{name}: expected"):
+    with pytest.raises(ValueError, match=f"^({name}: expected|Expected `{name}`)"):
         synthetic(**{"size": (32, 32), name: value})
