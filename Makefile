@@ -9,16 +9,21 @@ PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist lo
 NVCC_PACKAGE := cuda-toolkit[nvcc,cudart,cccl,crt,nvvm]==13.0.*
 CXX_SOURCES = $(shell find tf_ops tests training -name '*.h' -o -name '*.cc' -o -name '*.cu' -o -name '*.cuh')
 
-.PHONY: demo test test-toolchain test-cuda test-gpu lint format ops wheel clean
+.PHONY: demo test test-slow test-toolchain test-cuda test-gpu lint format ops wheel clean
 
 # Optical flow of a real pair, with a picture and its error.
 demo: $(VENV)/.has-demo ops
 	$(BIN)/flowinpaint demo
 
+# The quick tier. With test-slow, test-toolchain and test-cuda, it makes up every test.
 test: $(VENV)/.has-development ops
-	$(PYTEST) -m "not toolchain and not cuda"
+	$(PYTEST) -m "not slow and not toolchain and not cuda"
 
-# Bazel, aarch64 and a wheel in an environment of its own. .ci/run lists the packages they need.
+# Whole training runs, several processes, real data sets, exports, and the installed wheel.
+test-slow: $(VENV)/.has-development ops
+	$(PYTEST) -m "slow and not toolchain and not cuda"
+
+# The sanitizers, aarch64 and Bazel. .ci/run lists the packages they need.
 test-toolchain: $(VENV)/.has-development ops
 	$(PYTEST) -m toolchain
 
@@ -41,11 +46,13 @@ lint: $(VENV)/.has-development
 	$(BIN)/clang-format --dry-run --Werror $(CXX_SOURCES)
 	$(BIN)/mypy
 	$(BIN)/python setup.py --quiet build_ext --inplace --werror
+	$(BIN)/python -m docs.generate_api --check
 
 format: $(VENV)/.has-development
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CXX_SOURCES)
+	$(BIN)/python -m docs.generate_api
 
 # Recompiles only what has changed.
 ops: $(VENV)/.has-tensorflow

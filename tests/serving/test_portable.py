@@ -7,8 +7,8 @@ from tests.serving import stock_server
 from tests.toolchain.environments import Environment
 
 
-@pytest.mark.toolchain
-def test_the_default_model_runs_where_there_is_only_tensorflow(frames, tmp_path):
+@pytest.mark.slow
+def test_the_best_model_runs_where_there_is_only_tensorflow(frames, tmp_path):
     with pytest.raises(SystemExit) as ended:
         main(["export", str(tmp_path / "served/1"), "--portable", "--quality", "fast"])
     assert not ended.value.code
@@ -18,7 +18,7 @@ def test_the_default_model_runs_where_there_is_only_tensorflow(frames, tmp_path)
     server = Environment(tmp_path / "environment", "tensorflow")
     server.run("python", stock_server.__file__, tmp_path / "served/1", *pairs)
 
-    native = load_model(quality="fast", precision="float32")
+    native = load_model("auto", quality="fast", precision="float32")
     for path, pair in pairs.items():
         expected = native([np.float32(batch) for batch in pair.values()])
         flows = np.load(f"{path}.flows.npz")

@@ -2,6 +2,7 @@
 
 import email
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,10 +16,11 @@ from packaging.requirements import Requirement
 from PIL import Image
 from skimage import data
 
+from flowinpaint_tf.models.preset_table import PRESETS
 from op_build.plan import ROOT
 from tests.toolchain.environments import Environment
 
-pytestmark = pytest.mark.toolchain
+pytestmark = pytest.mark.slow
 
 
 def build(kind, source, output, **variables):
@@ -75,9 +77,30 @@ def test_the_wheel_requires_the_tensorflow_that_it_was_built_against(wheel):
     assert list(requirements(wheel)["tensorflow"].specifier.filter(versions)) == versions[1:2]
 
 
-def test_the_installed_command_finds_a_shift_with_only_the_required_packages(wheel, tmp_path):
-    environment = Environment(tmp_path / "environment", "pip", *requirements(wheel))
-    environment.run("python", "-m", "pip", "install", "--quiet", "--no-index", wheel)
+@pytest.fixture(scope="module")
+def environment(wheel, tmp_path_factory):
+    """Has the wheel and only the packages that it requires."""
+    installed = Environment(tmp_path_factory.mktemp("environment"), "pip", *requirements(wheel))
+    installed.run("python", "-m", "pip", "install", "--quiet", "--no-index", wheel)
+    return installed
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_fine_tuning_tutorial_lowers_the_error_on_unseen_pairs(environment, preset):
+    page = (ROOT / "docs/fine-tuning.md").read_text("utf-8")
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    code, replaced = re.subn(r'load_model\("\w+"', f'load_model("{preset}"', code)
+    assert replaced == 1
+    code += """
+assert "site-packages" in fi.__file__
+assert np.abs(flow - model([first[None], second[None]])[0]).mean() < 0.01
+"""
+    output = environment.run("python", "-c", code)
+    before, after = map(float, re.search(r"(\S+) px before, (\S+) px after", output).groups())
+    assert after < 0.9 * before
+
+
+def test_the_installed_command_finds_a_shift(environment, tmp_path):
     photo, first, second = data.astronaut(), tmp_path / "a.png", tmp_path / "b.png"
     Image.fromarray(photo[100:196, 150:278]).save(first)
     Image.fromarray(photo[103:199, 145:273]).save(second)
