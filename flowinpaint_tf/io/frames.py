@@ -66,11 +66,6 @@ class Frame:
     def probe(self) -> Probe:
         return probe(self.samples, self.known)
 
-    @property
-    def least_white(self) -> Levels:
-        """The levels of the frame alone, at which it keeps its brightness if it has one."""
-        return BYTE_LEVELS if self.kind == "byte" else stored_levels(self.samples, self.known)
-
     def rgb(
         self,
         levels: Levels | None = None,
@@ -83,7 +78,8 @@ class Frame:
         Without `levels`, the frame is judged alone, and keeps its brightness if it has one.
         `despeckle` fills in hot and dead pixels as it does unknown ones.
         """
-        levels = levels or self.least_white
+        if levels is None:
+            levels = BYTE_LEVELS if self.kind == "byte" else stored_levels(self.samples, self.known)
         height, width = size or self.size
         rgb = np.empty((height, width, 3), np.float32)
         # One channel at a time, so that a large photo is never held whole as floats.

@@ -51,6 +51,8 @@ def group_by_drive(root: Path, pairs: Sequence[Pair]) -> list[Pair]:
         return list(pairs)
     # Line n is "DATE DRIVE FRAME" for pair n, counted from 0, or empty if the drive is unpublished.
     lines = _text(_mapping_bytes(path)).rstrip().splitlines()
+    if not lines:
+        raise ValueError(f"{path}: the mapping is empty; unpack the devkit again, or remove it")
     drives = {}
     for number, line in enumerate(lines):
         if not line.strip():

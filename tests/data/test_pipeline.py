@@ -148,11 +148,14 @@ def test_kitti_2015_keeps_each_drive_on_one_side(tmp_path, place):
     assert validation and not train & validation
 
 
-def test_the_mapping_of_another_kitti_benchmark_is_refused(tmp_path):
+def test_an_empty_mapping_or_that_of_another_kitti_benchmark_is_refused(tmp_path):
     (write_tree("kitti2015", tmp_path) / "mapping").mkdir()
     line = "2011_09_26 2011_09_26_drive_0005_sync 0000000109\n"
     (tmp_path / "mapping/train_mapping.txt").write_text(7481 * line)
     with pytest.raises(ValueError, match=r"train_mapping\.txt: .* on line 201"):
+        data.load("kitti2015", tmp_path)
+    (tmp_path / "mapping/train_mapping.txt").write_text("")
+    with pytest.raises(ValueError, match="is empty"):
         data.load("kitti2015", tmp_path)
 
 

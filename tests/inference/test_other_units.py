@@ -59,6 +59,7 @@ except RuntimeError as error:
 """
 
 
+@pytest.mark.slow
 def test_a_fork_is_refused_once_tensorflow_has_started_and_not_before():
     done = subprocess.run([sys.executable, "-c", FORKS], capture_output=True, text=True)
     assert "'spawn' start method" in done.stdout, done.stderr
