@@ -19,7 +19,7 @@ def instruction_sets() -> list[str]:
 
 
 def has_reduced_precision() -> bool:
-    """Returns whether the set in use has both int8 dot products and bfloat16."""
+    """Returns whether both the int8 search and bfloat16 networks are faster on this CPU."""
     return {"int8", "bfloat16"} <= abilities()
 
 
@@ -31,7 +31,7 @@ def abilities() -> set[str]:
     - "bfloat16": TensorFlow's convolutions are faster in bfloat16.
     - "onednn": TensorFlow runs its ops with oneDNN.
     - "slow_onednn": oneDNN has only reference code for the convolution of a single image.
-    - "rewrite": in a graph, our kernels run our models' convolutions and average pools.
+    - "rewrite": in a graph, our kernels run our models' convolutions, average pools and softmaxes.
     """
     return {name.decode() for name in _query().abilities.numpy()}
 

@@ -109,6 +109,23 @@ def test_average_pools_equal_tensorflows(shape, monkeypatch):
     assert "_FlowinpaintAvgPool" in assert_stands_in(build, [random(*shape)], monkeypatch)
 
 
+@pytest.mark.parametrize("length", [1, 5, 9, 16, 81, 2500])
+def test_softmaxes_equal_tensorflows(length, monkeypatch):
+    def build(logits):
+        with tf.name_scope("flowinpaint_test"):
+            return [tf.nn.softmax(logits), tf.nn.softmax(100 * logits[0, 0, 0])]
+
+    logits = random(2, 7, 19, length)
+    logits[0, :, :, 1::3] = -np.inf
+    assert "_FlowinpaintSoftmax" in assert_stands_in(build, [logits], monkeypatch)
+    logits[1, 0, 0, -1] = np.nan
+    monkeypatch.delenv("FLOWINPAINT_REWRITE")
+    shares = run_graph(build, logits)[0][0]
+    assert not shares[0, :, :, 1::3].any()
+    assert np.isnan(shares[1, 0, 0]).all()
+    assert np.isnan(shares).sum() == length
+
+
 def test_a_flat_input_gives_an_exactly_flat_output():
     """Rounding that varied within a tile would break the search's ties in a flat area."""
     flat = np.tile(random(1, 1, 1, 16), (1, 14, 18, 1))

@@ -1,4 +1,4 @@
-// Gives the convolutions and average pools of this package's models our CPU kernels.
+// Gives the convolutions, average pools and softmaxes of this package's models our CPU kernels.
 //
 // It runs on a graph that is placed and optimised, and about to run. So saved files, XLA, GPUs and
 // converters see stock ops, and models that were saved by any release gain from it.
@@ -104,15 +104,13 @@ class Replacement {
     return Matches(input.node, type) ? bypassed_.emplace_back(input.node) : nullptr;
   }
 
-  // A stand-in with the strides and padding of the stock node.
-  NodeBuilder StandIn(const char* type) const {
-    return std::move(NodeBuilder(graph_->NewName(last_->name()), type)
-                         .Attr("strides", Attribute<Integers>(core_, "strides"))
-                         .Attr("padding", Attribute<std::string>(core_, "padding")));
-  }
-
-  NodeBuilder Following(const std::string& type, Node* input) const {
-    return std::move(NodeBuilder(graph_->NewName(last_->name()), type).Input(input));
+  // A stand-in with those of these attributes that the stock node has.
+  NodeBuilder StandIn(const std::string& type, const std::vector<const char*>& attributes) const {
+    NodeBuilder builder(graph_->NewName(last_->name()), type);
+    for (const char* name : attributes) {
+      if (const auto* value = core_->attrs().Find(name)) builder.Attr(name, *value);
+    }
+    return builder;
   }
 
   // Adds a node that waits for all that the old ones waited for.
@@ -230,27 +228,29 @@ absl::Status ReplaceConvolution(Graph* graph, Node* node) {
 
   const std::vector<Output> parts = PartsOf(input, &replacement);
   Node* result;
-  TF_RETURN_IF_ERROR(replacement.Add(replacement.StandIn("_FlowinpaintConv2D")
-                                         .Input(parts)
-                                         .Input(InputOf(node, 1))
-                                         .Input(bias)
-                                         .Input(margins)
-                                         .Attr("dilations", dilations)
-                                         .Attr("relu", relu),
-                                     &result));
+  TF_RETURN_IF_ERROR(
+      replacement.Add(replacement.StandIn("_FlowinpaintConv2D", {"strides", "padding"})
+                          .Input(parts)
+                          .Input(InputOf(node, 1))
+                          .Input(bias)
+                          .Input(margins)
+                          .Attr("dilations", dilations)
+                          .Attr("relu", relu),
+                      &result));
   for (const std::string& type : after) {
-    NodeBuilder builder = replacement.Following(type == "Add" ? "AddV2" : type, result);
+    NodeBuilder builder = replacement.StandIn(type == "Add" ? "AddV2" : type, {});
+    builder.Input(result);
     if (type == "Add") builder.Input(InputOf(node, 3));
     TF_RETURN_IF_ERROR(replacement.Add(builder, &result));
   }
   return replacement.Finish(result);
 }
 
-// For a stand-in that takes the inputs of the stock op, and one more of its attributes.
-absl::Status ReplaceAlone(Graph* graph, Node* node, const char* type, const char* attribute) {
+// For a stand-in that takes the inputs and attributes of the stock op.
+absl::Status ReplaceAlone(Graph* graph, Node* node) {
   Replacement replacement(graph, node);
-  NodeBuilder builder = replacement.StandIn(type);
-  builder.Attr(attribute, Attribute<Integers>(node, attribute, {1, 1, 1, 1}));
+  NodeBuilder builder = replacement.StandIn("_Flowinpaint" + node->type_string(),
+                                            {"strides", "padding", "dilations", "ksize"});
   for (int i = 0; i < node->num_inputs(); ++i) builder.Input(InputOf(node, i));
   Node* result;
   TF_RETURN_IF_ERROR(replacement.Add(builder, &result));
@@ -261,19 +261,12 @@ bool IsReplaceable(const Node* node) {
   const std::string& type = node->type_string();
   const bool convolution = type == "Conv2D" || type == "_FusedConv2D" ||
                            type == "Conv2DBackpropFilter" || type == "Conv2DBackpropInput";
-  if (type != "AvgPool" && !(convolution && IsOurConvolution(node))) return false;
+  if (convolution ? !IsOurConvolution(node) : type != "AvgPool" && type != "Softmax") return false;
   if (type == "Conv2DBackpropInput" && Attribute<Integers>(node, "strides") != Integers(4, 1)) {
     return false;
   }
   return IsFloatImageOpOnCpu(node) && IsSpatial(node, "strides") && IsSpatial(node, "dilations") &&
          IsSpatial(node, "ksize");
-}
-
-absl::Status Replace(Graph* graph, Node* node) {
-  const std::string type = node->type_string();
-  if (type == "Conv2D" || type == "_FusedConv2D") return ReplaceConvolution(graph, node);
-  return ReplaceAlone(graph, node, ("_Flowinpaint" + type).c_str(),
-                      type == "AvgPool" ? "ksize" : "dilations");
 }
 
 class StandInPass : public tensorflow::GraphOptimizationPass {
@@ -288,7 +281,10 @@ class StandInPass : public tensorflow::GraphOptimizationPass {
     if (!ours || !RewritesGraphs()) return absl::OkStatus();
     std::vector<Node*> nodes;
     absl::c_copy_if(graph->op_nodes(), std::back_inserter(nodes), IsReplaceable);
-    for (Node* node : nodes) TF_RETURN_IF_ERROR(Replace(graph, node));
+    for (Node* node : nodes) {
+      const bool forward = absl::EndsWith(node->type_string(), "Conv2D");
+      TF_RETURN_IF_ERROR(forward ? ReplaceConvolution(graph, node) : ReplaceAlone(graph, node));
+    }
     tensorflow::FixupSourceAndSinkEdges(graph);
     return absl::OkStatus();
   }

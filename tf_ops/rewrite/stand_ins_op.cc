@@ -3,6 +3,7 @@
 #include "tf_ops/convolution/convolution.h"
 #include "tf_ops/pooling/pooling.h"
 #include "tf_ops/runtime/tensorflow_host.h"
+#include "tf_ops/softmax/softmax.h"
 
 namespace flowinpaint {
 namespace {
@@ -41,6 +42,11 @@ FLOWINPAINT_STAND_IN("_FlowinpaintConv2DBackpropFilter")
     .Input("upstream: float");
 
 FLOWINPAINT_STAND_IN("_FlowinpaintAvgPool").Attr("ksize: list(int) >= 4").Input("input: float");
+
+REGISTER_OP("_FlowinpaintSoftmax")
+    .Input("logits: float")
+    .Output("shares: float")
+    .SetShapeFn(OutputsLikeInputs);
 
 Sizes ToSizes(const Shape& shape) {
   return {shape.batch, shape.height, shape.width, shape.channels};
@@ -219,6 +225,24 @@ class AveragePoolOp : public SlidingOp {
   Sizes window_;
 };
 
+class SoftmaxOp : public StatusOp {
+ public:
+  using StatusOp::StatusOp;
+
+ private:
+  absl::Status Run(OpKernelContext* context) const override {
+    const Sizes sizes = InputShape(context, 0).sizes;
+    if (sizes.empty()) return Invalid("Expected `logits` with at least one axis, received none");
+    float* shares;
+    TF_RETURN_IF_ERROR(AllocateOutput(context, 0, sizes, &shares));
+    const int64_t rows = context->input(0).NumElements() / std::max<int64_t>(sizes.back(), 1);
+    return RunOnCpu<SoftmaxCpu, float>(
+        context, {rows, 1, 1, sizes.back()}, [&](auto kernels, Host& host) {
+          kernels.Forward(host, rows, sizes.back(), InputData<float>(context, 0), shares);
+        });
+  }
+};
+
 #define FLOWINPAINT_REGISTER_STAND_IN(name, Op) \
   REGISTER_KERNEL_BUILDER(Name(name).Device(tensorflow::DEVICE_CPU), Op)
 
@@ -226,6 +250,7 @@ FLOWINPAINT_REGISTER_STAND_IN("_FlowinpaintConv2D", ConvolutionOp);
 FLOWINPAINT_REGISTER_STAND_IN("_FlowinpaintConv2DBackpropInput", ConvolutionGradientOp<false>);
 FLOWINPAINT_REGISTER_STAND_IN("_FlowinpaintConv2DBackpropFilter", ConvolutionGradientOp<true>);
 FLOWINPAINT_REGISTER_STAND_IN("_FlowinpaintAvgPool", AveragePoolOp);
+FLOWINPAINT_REGISTER_STAND_IN("_FlowinpaintSoftmax", SoftmaxOp);
 
 }  // namespace
 }  // namespace flowinpaint

@@ -13,6 +13,7 @@
 #include "tensorflow/core/framework/op_kernel.h"
 #include "tensorflow/core/framework/shape_inference.h"
 #include "tf_ops/runtime/geometry.h"
+#include "tf_ops/runtime/huge_pages.h"
 
 namespace flowinpaint {
 
@@ -126,12 +127,20 @@ const T* InputData(OpKernelContext* context, int input) {
   return context->input(input).flat<T>().data();
 }
 
+// A GPU's memory is not the system's to page.
+inline void PrepareToWrite(OpKernelContext* context, const Tensor& tensor) {
+  if (context->device()->tensorflow_accelerator_device_info() == nullptr) {
+    AskForHugePages(tensor.data(), tensor.TotalBytes());
+  }
+}
+
 template <typename T>
 absl::Status AllocateOutput(OpKernelContext* context, int output, const Sizes& sizes, T** data) {
   tensorflow::TensorShape shape;
   TF_RETURN_IF_ERROR(tensorflow::TensorShape::BuildTensorShape(sizes, &shape));
   Tensor* tensor;
   TF_RETURN_IF_ERROR(context->allocate_output(output, shape, &tensor));
+  PrepareToWrite(context, *tensor);
   *data = tensor->flat<T>().data();
   return absl::OkStatus();
 }
@@ -155,7 +164,9 @@ class Scratch {
     status_.Update(tensorflow::TensorShape::BuildTensorShape(
         {std::max<int64_t>(count, 1), item_bytes}, &shape));
     if (status_.ok()) status_ = context_->allocate_temp(tensorflow::DT_UINT8, shape, &buffer);
-    return status_.ok() ? buffers_.emplace_back(std::move(buffer)).data() : nullptr;
+    if (!status_.ok()) return nullptr;
+    PrepareToWrite(context_, buffer);
+    return buffers_.emplace_back(std::move(buffer)).data();
   }
 
   const absl::Status& status() const { return status_; }
