@@ -74,6 +74,15 @@ def test_a_sideways_step_gives_the_disparity_and_hides_a_strip():
     assert not first.hidden.any()
 
 
+def test_a_machine_without_opengl_is_told_what_to_install(monkeypatch):
+    def refuse(**_):
+        raise Exception("libEGL.so not loaded")
+
+    monkeypatch.setattr("moderngl.create_context", refuse)
+    with pytest.raises(RuntimeError, match=r"libEGL.*apt-get install"):
+        Rasterizer()
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_flow_aligns_the_frames_in_both_directions_after_storing_and_framing(sampler, kind):
     shifts, ratios = [], []

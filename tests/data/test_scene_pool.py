@@ -8,6 +8,7 @@ from PIL import Image
 
 import flowinpaint_tf as fi
 from flowinpaint_tf.data.pool import schedule, store
+from flowinpaint_tf.data.pool.assets import Library
 from flowinpaint_tf.data.pool.material import Material
 
 SIZE = (48, 64)
@@ -90,6 +91,21 @@ def test_a_photo_that_breaks_off_is_named(tmp_path):
 def test_a_bad_argument_is_named(tmp_path, arguments):
     with pytest.raises(ValueError, match=next(iter(arguments))):
         fi.data.scene_pool(tmp_path, **{"size": SIZE} | arguments)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        {},
+        {"vertices0": np.ones((3, 3))},
+        {"vertices0": np.ones((3, 11)), "triangles0": [[0, 1, 3]]},
+    ],
+)
+def test_a_file_that_is_no_mesh_is_named(tmp_path, content):
+    np.savez(tmp_path / "odd.npz", **content)
+    library = Library(Material({"things": [tmp_path / "odd.npz"]}, ""), np.random.SeedSequence(0))
+    with pytest.raises(ValueError, match=r"odd\.npz: expected vertices0"):
+        library.pick(np.random.default_rng(0), "things", 0)
 
 
 def test_bad_folders_are_refused_at_once(tmp_path):

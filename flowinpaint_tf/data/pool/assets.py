@@ -21,6 +21,7 @@ from ..scenes.sampling import Random, any_angle, chance, log_uniform
 from . import patterns
 from .material import MODEL_GROUPS, Material
 from .stage import Mesh, Surface, Texture
+from .store import read_arrays
 
 Model = list[tuple[Mesh, Texture | None]]
 
@@ -37,22 +38,33 @@ def _opaque(picture: Image.Image | np.ndarray) -> Texture:
 
 
 def _read_cutout(path: Path) -> Texture:
-    with Image.open(path) as original:
-        picture = original.convert("RGBA")
+    try:
+        with Image.open(path) as original:
+            picture = original.convert("RGBA")
+    except OSError as error:
+        raise ValueError(f"{path}: expected a whole picture with transparency: {error}") from error
     picture.thumbnail((768, 768))
     return Texture(np.asarray(ImageOps.expand(picture, 2, (0, 0, 0, 0))))
 
 
+def _is_mesh(vertices: np.ndarray, triangles: np.ndarray | None) -> bool:
+    if triangles is None or vertices.shape[1:] != (11,) or triangles.shape[1:] != (3,):
+        return False
+    return triangles.size > 0 and 0 <= triangles.min() <= triangles.max() < len(vertices)
+
+
 def _read_model(path: Path) -> Model:
-    with np.load(path) as arrays:
-        count = sum(name.startswith("vertices") for name in arrays)
-        return [
-            (
-                Mesh(arrays[f"vertices{i}"], arrays[f"triangles{i}"]),
-                _opaque(arrays[f"texture{i}"]) if f"texture{i}" in arrays else None,
+    arrays, model = read_arrays(path) or {}, []
+    pieces = range(sum(name.startswith("vertices") for name in arrays))
+    for i in pieces or [0]:
+        vertices, texture = arrays.get(f"vertices{i}", np.empty(0)), arrays.get(f"texture{i}")
+        if not _is_mesh(vertices, arrays.get(f"triangles{i}")):
+            raise ValueError(
+                f"{path}: expected vertices{i} [n, 11] and triangles{i} [m, 3] of them"
             )
-            for i in range(count)
-        ]
+        mesh = Mesh(vertices, arrays[f"triangles{i}"])
+        model.append((mesh, None if texture is None else _opaque(texture)))
+    return model
 
 
 _READERS: dict[str, Callable[[Path], Any]] = {
