@@ -12,6 +12,19 @@ Estimate = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # As peers.tsv names them.
 PEERS = ("raft-small", "dis", "deepflow")
 
+_AVX2_CAPS = {
+    "FLOWINPAINT_ISA": "avx2",
+    "ONEDNN_MAX_CPU_ISA": "AVX2",  # TensorFlow's oneDNN, and PyTorch's
+    "ATEN_CPU_CAPABILITY": "avx2",
+    "MKL_ENABLE_INSTRUCTIONS": "AVX2",
+    "OPENCV_CPU_DISABLE": "AVX512-SKX",
+}
+
+
+def hold_to_avx2() -> None:
+    """Caps every library that is imported from here on, in this process and in those it starts."""
+    os.environ.update(_AVX2_CAPS)
+
 
 def import_libraries(name: str, threads: int) -> None:
     if name == "raft-small":
@@ -25,6 +38,9 @@ def import_libraries(name: str, threads: int) -> None:
         cv2.setNumThreads(threads)
     else:
         os.environ["TF_NUM_INTRAOP_THREADS"] = str(threads)
+        # First, as a user may: it has then chosen about oneDNN before we could.
+        import tensorflow  # noqa: F401
+
         import flowinpaint_tf  # noqa: F401
 
 

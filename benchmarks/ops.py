@@ -1,29 +1,35 @@
 """Times each op at 1024×436 beside its baseline, in one run.
 
-python -m benchmarks.ops [solvers] [correlation] [local] [cores] [memory] [--device gpu]
+python -m benchmarks.ops [solvers] [correlation] [local] [cores] [memory] [--device gpu] [--avx2]
 """
 
 import argparse
 import os
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from types import ModuleType
 from typing import NamedTuple
 
+from benchmarks import contenders, peak_memory
+
+if "--avx2" in sys.argv:
+    contenders.hold_to_avx2()
 # Gives each session a thread pool of its own size. TensorFlow reads it once.
 os.environ["TF_OVERRIDE_GLOBAL_THREADPOOL"] = "true"
 
 import tensorflow as tf
 
-from benchmarks import peak_memory
 from flowinpaint_tf import ops
 from flowinpaint_tf.ops import stock
 
 HEIGHT, WIDTH = 436, 1024
 ITERATIONS, STOCK_ITERATIONS = 1000, 100
 MATMUL_SIDE = 5700  # Its cube is the 185 G multiply-adds of the paper's search.
+# The widest instruction set to use, or "" for no limit.
+CAP = os.environ.get("FLOWINPAINT_ISA", "")
 
 Work = Callable[[], object]
 
@@ -74,7 +80,7 @@ def matmul() -> object:
     return variable(MATMUL_SIDE, MATMUL_SIDE) @ variable(MATMUL_SIDE, MATMUL_SIDE)
 
 
-def prepare(build: Work, device: str, instruction_set: str = "", threads: int = 0) -> Work:
+def prepare(build: Work, device: str, instruction_set: str = CAP, threads: int = 0) -> Work:
     """A call that runs the graph of `build`, and leaves its results on the device."""
     with tf.Graph().as_default() as graph, tf.device(f"/{device}:0"):
         tf.random.set_seed(0)
@@ -110,7 +116,8 @@ def variants(device: str) -> dict[str, str]:
     if device == "gpu":
         return {"gpu": ""}
     available = ops.instruction_sets()
-    return {name: name for name in reversed(available) if name in (available[-1], "avx2")}
+    widest = CAP if CAP in available else available[-1]
+    return {name: name for name in reversed(available) if name in (widest, "avx2")}
 
 
 def solvers(device: str, repeats: int) -> Iterator[Row]:
@@ -135,7 +142,7 @@ def solvers(device: str, repeats: int) -> Iterator[Row]:
 
 
 def correlations(device: str, repeats: int) -> Iterator[Row]:
-    goals = {"exact": "at most 1.5", "int8": "at most 0.6 with VNNI"}
+    goals = {"exact": "at most 1.5", "int8": "at most 0.6"}
     works = {
         f"{precision}, {label}": prepare(partial(correlation, precision), device, isa)
         for label, isa in variants(device).items()
@@ -209,7 +216,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"any of {', '.join(groups)}; by default all")
     parser.add_argument("--device", choices=["cpu", "gpu"], default="cpu")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--avx2", action="store_true", help="hold the baselines to AVX2 too")
     arguments = parser.parse_args()
     if unknown := set(arguments.groups) - set(groups):
         parser.error(f"there is no group {min(unknown)!r}")

@@ -1,8 +1,9 @@
 """Times ours and the peers on Sintel's pairs, interleaved, and draws error against time.
 
-python -m benchmarks.peers DATA [default default:fast tv ...] [--plot FILE]
+python -m benchmarks.peers DATA [cascade cascade:fast tv ...] [--avx2] [--plot FILE]
 
-DATA is as for benchmarks.models. Each contender has a process of its own, with about 2 GB.
+DATA is as for benchmarks.models. Each contender has a process of its own, with about 2 GB. After a
+comma, a name may set variables for that process, as in pyramid,TF_ENABLE_ONEDNN_OPTS=1.
 """
 
 import argparse
@@ -21,7 +22,9 @@ import numpy as np
 from benchmarks import contenders, peak_memory
 
 OURS = [
-    f"{model}{quality}" for model in ("default", "tv", "tgv") for quality in (":fast", "", ":best")
+    f"{model}{quality}"
+    for model in ("cascade", "pyramid", "tv", "tgv")
+    for quality in (":fast", "", ":best")
 ]
 
 
@@ -38,7 +41,9 @@ class _Worker:
     imported_megabytes: float
 
     @classmethod
-    def start(cls, name: str, threads: int, *frames: np.ndarray) -> None:
+    def start(cls, label: str, threads: int, *frames: np.ndarray) -> None:
+        name, *settings = label.split(",")
+        os.environ.update(setting.split("=", 1) for setting in settings)
         contenders.import_libraries(name, threads)
         cls.imported_megabytes = peak_memory.resident_megabytes()
         cls.estimate = contenders.make(name)
@@ -107,7 +112,10 @@ def main() -> None:
     parser.add_argument("models", nargs="*", default=OURS, help="NAME[:QUALITY]")
     parser.add_argument("--threads", type=int, default=len(os.sched_getaffinity(0)))
     parser.add_argument("--plot", type=Path, default=Path("error_against_time.png"))
+    parser.add_argument("--avx2", action="store_true", help="hold every library to AVX2")
     arguments = parser.parse_args()
+    if arguments.avx2:
+        contenders.hold_to_avx2()
     results = measure(arguments.data, [*arguments.models, *contenders.PEERS], arguments.threads)
 
     reference = statistics.median(results["raft-small"].seconds)
@@ -116,7 +124,7 @@ def main() -> None:
     for name, (seconds, megabytes, error) in results.items():
         median = statistics.median(seconds)
         spread = f"{min(seconds):.2f} to {max(seconds):.2f}"
-        cells = f"{median:.2f}", spread, f"{median / reference:.2f}", f"{megabytes:.0f}"
+        cells = f"{median:.2f}", spread, f"{median / reference:.3f}", f"{megabytes:.0f}"
         print(f"| {name} | {' | '.join(cells)} | {error:.2f} |")
     plot(results, arguments.plot)
 

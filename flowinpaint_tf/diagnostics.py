@@ -2,6 +2,7 @@
 
 import functools
 import platform
+import timeit
 from collections.abc import Callable, Iterator
 from importlib import metadata
 
@@ -13,9 +14,12 @@ from flowinpaint_tf import ops
 from flowinpaint_tf.gpu_check import gpu_checks
 from flowinpaint_tf.inference.estimator import estimate_flow
 from flowinpaint_tf.io.frames import resize_channel
+from flowinpaint_tf.layers.convolution import Conv2D
+from flowinpaint_tf.ops.cpu import abilities
 from flowinpaint_tf.ops.gpu import gpu_problem
 
 _SHIFT = (3, -2)
+_TIMED_SHAPE = (1, 64, 128, 64)
 
 
 def describe_installation() -> dict[str, str]:
@@ -30,6 +34,8 @@ def describe_installation() -> dict[str, str]:
         "Pillow": _version("pillow"),
         "PyAV": _version("av"),
         "Instruction set": f"{ops.instruction_set()} (of {', '.join(ops.instruction_sets())})",
+        "oneDNN": _onednn_state(),
+        "Convolution": _convolution_speed(),
         "GPU kernels": f"{kernels}. {problem}" if (problem := gpu_problem()) else kernels,
         "GPUs": ", ".join(gpu.name for gpu in gpus) or "none visible",
     }
@@ -44,6 +50,25 @@ def self_check() -> Iterator[tuple[str, str | None]]:
             yield name, " ".join(str(fault).split())
         else:
             yield name, None if error <= tolerance else f"off by {error:.3g}, over {tolerance}"
+
+
+def _onednn_state() -> str:
+    if "slow_onednn" in abilities():
+        return "on, without AVX-512: its 2D convolutions are slow, so our models go round them"
+    return "on" if "onednn" in abilities() else "off"
+
+
+def _convolution_speed() -> str:
+    """Of a 3x3 convolution on the CPU, in a graph, as the models run theirs."""
+    channels = _TIMED_SHAPE[3]
+    with tf.device("/CPU:0"):
+        layer = Conv2D(channels, 3, padding="same", dtype="float32")
+        layer.build(_TIMED_SHAPE)
+        run = functools.partial(tf.function(layer, autograph=False), tf.ones(_TIMED_SHAPE))
+        seconds = min(timeit.repeat(run, number=1, repeat=4))
+    rate = 2 * 9 * channels * np.prod(_TIMED_SHAPE) / seconds / 1e9
+    kernel = "our" if "rewrite" in abilities() else "TensorFlow's"
+    return f"{1000 * seconds:.1f} ms, {rate:.1f} GFLOPS, on {kernel} kernel"
 
 
 def _version(package: str) -> str:

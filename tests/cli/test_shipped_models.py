@@ -26,6 +26,8 @@ def test_the_demo_prints_the_error_of_the_flow_that_it_saves(run):
 
 def test_info_passes_its_self_check(run):
     out = run("info").out
+    assert re.search(r"oneDNN: +(on|off)", out)
+    assert float(re.search(r"Convolution: .* ms, (\S+) GFLOPS", out)[1]) > 0
     assert re.search(r"Instruction set: +(baseline|avx2|avx512)", out)
     assert out.count(" ok\n") == 5
 
