@@ -14,6 +14,7 @@ _SETTINGS = {
     _M_TOP_PAD: 64 << 20,
 }
 _USERS_SETTINGS = ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_", "MALLOC_TOP_PAD_")
+_kept = False
 
 
 def keep_freed_memory() -> bool:
@@ -32,5 +33,13 @@ def keep_freed_memory() -> bool:
         or "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", "")
     ):
         return False
+    global _kept
     mallopt = ctypes.CDLL(None).mallopt
-    return all(mallopt(setting, value) for setting, value in _SETTINGS.items())
+    _kept = all(mallopt(setting, value) for setting, value in _SETTINGS.items())
+    return _kept
+
+
+def renew_kept_memory() -> None:
+    """On Python 3.11, starting a `Dataset.from_generator` undoes `keep_freed_memory`."""
+    if _kept:
+        keep_freed_memory()

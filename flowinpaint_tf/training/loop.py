@@ -15,6 +15,7 @@ import numpy as np
 import tensorflow as tf
 
 from flowinpaint_tf.io.atomic import StrPath
+from flowinpaint_tf.ops.memory import renew_kept_memory
 
 from .distribution import fittable, from_chief, worker_shard
 from .optimization import Schedule
@@ -174,6 +175,7 @@ class _Run(keras.callbacks.Callback):
         self._checkpoint(validate=True)
 
     def on_train_batch_begin(self, batch: int, logs: Any = None) -> None:
+        renew_kept_memory()
         if self.schedule:
             optimizer = self.trained.optimizer
             warmed = min(1.0, (int(optimizer.iterations.numpy()) + 1) / (self.warmup_steps + 1))
