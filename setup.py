@@ -12,7 +12,7 @@ from setuptools.command.build_py import build_py
 
 sys.path.insert(0, str(Path(__file__).resolve().parent))
 
-from op_build.compiler import Build, BuildError, find_compiler
+from op_build.compiler import Build, BuildError, find_compiler, ops_are_required
 from op_build.cuda import build_gpu_kernels
 from op_build.installed_tensorflow import find_tensorflow, requirement
 from op_build.plan import ROOT, binding_units, kernel_units
@@ -21,6 +21,14 @@ from op_build.plan import ROOT, binding_units, kernel_units
 BUILD_FOLDER = ".build"
 LIBRARY = Path("flowinpaint_tf/ops/_flowinpaint_ops.so")
 WEIGHT_PATTERNS = ("*.keras", "*.weights.h5", "*.json")
+
+
+def has_compiler() -> bool:
+    try:
+        find_compiler()
+    except BuildError:
+        return False
+    return True
 
 
 class BuildOps(build_ext):
@@ -32,6 +40,19 @@ class BuildOps(build_ext):
         return f"{Path(*fullname.split('.'))}.so"
 
     def run(self) -> None:
+        try:
+            self.build_library()
+        except BuildError as error:
+            # Whoever builds in a checkout with a compiler wants to hear of a fault.
+            if ops_are_required() or self.werror or (self.inplace and has_compiler()):
+                raise
+            print(f"{error}\nGoing on with TensorFlow's slower stock ops.", file=sys.stderr)
+            self.extensions = []
+            if not self.inplace:
+                for stale in (Path(self.build_lib) / LIBRARY).parent.glob(f"{LIBRARY.stem}.*"):
+                    stale.unlink()
+
+    def build_library(self) -> None:
         compiler = find_compiler()
         tensorflow = find_tensorflow(ROOT / BUILD_FOLDER / "tensorflow.json")
         build = Build(
@@ -51,9 +72,8 @@ class BuildOps(build_ext):
         )
         # The loader reads this first, to explain a mismatch that would be an undefined symbol.
         record = target.with_suffix(".json.partial")
-        record.write_text(
-            json.dumps({"tensorflow": tensorflow.version, "gpu_architectures": gpu.architectures})
-        )
+        facts = {"gpu_architectures": gpu.architectures, "cuda_major": gpu.cuda_major}
+        record.write_text(json.dumps({"tensorflow": tensorflow.version, **facts}))
         record.replace(target.with_suffix(".json"))
 
 
@@ -80,7 +100,7 @@ class WheelForAnyPython(bdist_wheel):
 try:
     setup(
         install_requires=[
-            requirement(),
+            requirement(compiled=has_compiler()),
             "h5py",
             "imagecodecs>=2026.3.6",
             "keras>=3.16",

@@ -18,7 +18,8 @@ def prompt_interrupt() -> Iterator[None]:
     Python sees a signal only once a graph has finished, which can take minutes on large frames.
     Use this only around work that has no output half written while a graph runs.
     """
-    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    # Windows cannot wake a thread through a pipe.
+    if os.name == "nt" or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
     seen = threading.Event()

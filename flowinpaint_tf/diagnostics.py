@@ -17,6 +17,7 @@ from flowinpaint_tf.io.frames import resize_channel
 from flowinpaint_tf.layers.convolution import Conv2D
 from flowinpaint_tf.ops.cpu import abilities
 from flowinpaint_tf.ops.gpu import gpu_problem
+from flowinpaint_tf.ops.library import library_problem
 
 _SHIFT = (3, -2)
 _TIMED_SHAPE = (1, 64, 128, 64)
@@ -25,6 +26,7 @@ _TIMED_SHAPE = (1, 64, 128, 64)
 def describe_installation() -> dict[str, str]:
     gpus = tf.config.list_physical_devices("GPU")
     kernels = "built" if ops.has_gpu_kernels() else "not built"
+    sets = ", ".join(ops.instruction_sets())
     return {
         "flowinpaint": _version("flowinpaint"),
         "Python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
@@ -33,7 +35,8 @@ def describe_installation() -> dict[str, str]:
         "NumPy": np.__version__,
         "Pillow": _version("pillow"),
         "PyAV": _version("av"),
-        "Instruction set": f"{ops.instruction_set()} (of {', '.join(ops.instruction_sets())})",
+        "Ops": f"stock, which are slower. {library_problem}" if library_problem else "compiled",
+        "Instruction set": ops.instruction_set() + (f" (of {sets})" if sets else ""),
         "oneDNN": _onednn_state(),
         "Convolution": _convolution_speed(),
         "GPU kernels": f"{kernels}. {problem}" if (problem := gpu_problem()) else kernels,

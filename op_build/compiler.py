@@ -1,6 +1,5 @@
 """An incremental, parallel C++ build."""
 
-import fcntl
 import hashlib
 import json
 import os
@@ -19,8 +18,15 @@ class BuildError(Exception):
     """The build cannot go on. The message says what to do."""
 
 
+def ops_are_required() -> bool:
+    """Whether to fail, and not to fall back on stock ops, if the ops cannot be built."""
+    return os.environ.get("FLOWINPAINT_OPS") == "compiled" or os.getenv("FLOWINPAINT_CUDA") == "1"
+
+
 def find_compiler() -> list[str]:
     """The command in CXX, or else the first C++ compiler on the PATH."""
+    if sys.platform == "win32":
+        raise BuildError("flowinpaint's ops cannot be built on Windows. WSL can build them.")
     chosen = shlex.split(os.environ.get("CXX", ""))
     for command in [chosen] if chosen else [["g++"], ["c++"], ["clang++"]]:
         if shutil.which(command[0]):
@@ -56,6 +62,8 @@ class Build:
 
     def compile(self, units: Sequence[Unit]) -> list[Path]:
         """Brings the objects up to date, and returns their paths in the order given."""
+        import fcntl  # Windows has none, and must get as far as `find_compiler`.
+
         self._folder.mkdir(parents=True, exist_ok=True)
         with open(self._folder / "lock", "w") as lock, ThreadPoolExecutor(_core_count()) as pool:
             fcntl.flock(lock, fcntl.LOCK_EX)

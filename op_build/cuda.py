@@ -6,6 +6,7 @@ import re
 import runpy
 import shutil
 import subprocess
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -24,6 +25,7 @@ class GpuKernels:
     objects: list[Path] = field(default_factory=list)
     link_flags: list[str] = field(default_factory=list)
     architectures: list[int] = field(default_factory=list)
+    cuda_major: int | None = None
 
 
 def build_gpu_kernels(
@@ -42,7 +44,13 @@ def build_gpu_kernels(
             "that it supports. FLOWINPAINT_CUDA=0 builds for the CPU alone."
         ) from None
     link_flags = [str(runtime), *_SHARED["CUDA_LINK_FLAGS"]]
-    return GpuKernels(objects, link_flags, _SHARED["ARCHITECTURES"])
+    return GpuKernels(objects, link_flags, _SHARED["ARCHITECTURES"], cuda_major(nvcc))
+
+
+def cuda_major(nvcc: str) -> int | None:
+    banner = subprocess.run([nvcc, "--version"], capture_output=True, text=True).stdout
+    release = re.search(r"release (\d+)\.", banner)
+    return int(release[1]) if release else None
 
 
 def kernel_sources() -> list[Path]:
@@ -81,11 +89,16 @@ def choose_nvcc() -> str | None:
 
 
 def find_nvcc() -> str | None:
+    """That of CUDA_HOME, or else one of CUDA 12, which needs no newer driver than TensorFlow."""
     home = os.environ.get("CUDA_HOME")
     candidates = [*([f"{home}/bin/nvcc"] if home else []), "nvcc", "/usr/local/cuda/bin/nvcc"]
+    candidates.append(f"{sys.prefix}/cuda/bin/nvcc")  # where the Makefile installs it
     for distribution in metadata.distributions(name="nvidia-cuda-nvcc"):
         candidates += [str(f.locate()) for f in distribution.files or [] if f.name == "nvcc"]
-    return next(filter(None, map(shutil.which, candidates)), None)
+    found = list(filter(None, map(shutil.which, candidates)))
+    if not (home and shutil.which(candidates[0])):
+        found.sort(key=lambda nvcc: cuda_major(nvcc) != 12)
+    return found[0] if found else None
 
 
 def _has_driver() -> bool:

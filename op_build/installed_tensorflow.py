@@ -10,6 +10,7 @@ from pathlib import Path
 
 from op_build.compiler import BuildError
 
+_OLDEST = "2.20"
 _QUERY = """
 import json, tensorflow as tf
 print(json.dumps([tf.__version__, tf.sysconfig.get_compile_flags(), tf.sysconfig.get_link_flags()]))
@@ -23,14 +24,14 @@ class TensorFlow:
     link_flags: list[str]
 
 
-def requirement() -> str:
-    """Pins the installed minor version: TensorFlow's C++ interface changes with each."""
+def requirement(compiled: bool) -> str:
+    """Compiled ops pin the installed minor version, since the C++ interface changes with each."""
     for name in ("tensorflow", "tensorflow-cpu", "tf-nightly"):
         try:
             major, minor = metadata.version(name).split(".")[:2]
         except metadata.PackageNotFoundError:
             continue
-        return f"{name}=={major}.{minor}.*"
+        return f"{name}=={major}.{minor}.*" if compiled else f"{name}>={_OLDEST}"
     raise BuildError(
         "flowinpaint compiles its ops against TensorFlow, which is not installed. Run "
         "`pip install tensorflow` first, or let pip do so by leaving out --no-build-isolation."

@@ -10,13 +10,15 @@ def main() -> None:
     # An older Python could import neither.
     import tomllib
 
-    from op_build.compiler import BuildError, find_compiler
+    from op_build.compiler import BuildError, find_compiler, ops_are_required
     from op_build.plan import ROOT
 
     try:
         find_compiler()
     except BuildError as error:
-        sys.exit(str(error))
+        if ops_are_required():
+            sys.exit(str(error))
+        print(f"{error} Going on with TensorFlow's slower stock ops.", file=sys.stderr)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     print("\n".join(project["build-system"]["requires"]))
 

@@ -1,14 +1,18 @@
 """The convolution of this package's networks."""
 
+from typing import Any
+
 import keras
 import tensorflow as tf
 
 from flowinpaint_tf.layers.base import register
 from flowinpaint_tf.layers.frames import FrameNormalization
 from flowinpaint_tf.ops.cpu import onednn_is_slow
+from flowinpaint_tf.ops.library import library
+from flowinpaint_tf.ops.stock.switch import stock_mode
 
 # tf_ops/rewrite/ knows a graph by this scope, even if it has none of the custom ops.
-_SCOPE = "flowinpaint_conv"
+CONVOLUTION_SCOPE = "flowinpaint_conv"
 
 
 @register
@@ -21,7 +25,7 @@ class Conv2D(keras.layers.Conv2D):
     # The class keeps Keras's name because weight files store each layer under that of its class.
 
     def call(self, inputs: tf.Tensor) -> tf.Tensor:
-        with tf.name_scope(_SCOPE):
+        with tf.name_scope(CONVOLUTION_SCOPE):
             if self.data_format != "channels_last" or not self.use_bias:
                 return super().call(inputs)
             # One op where Keras has two, and one that TensorFlow always fuses.
@@ -30,12 +34,20 @@ class Conv2D(keras.layers.Conv2D):
 
     def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
         plain = (self.data_format, self.groups, self.dilation_rate) == ("channels_last", 1, (1, 1))
-        if not (plain and tf.executing_eagerly() and onednn_is_slow()):
+        if not plain:
             return super().convolution_op(inputs, kernel)
-        # No graph pass sees this call, but oneDNN's 3D convolution has its full speed.
-        inputs, kernel = tf.expand_dims(inputs, 1), tf.expand_dims(kernel, 0)
-        strides = [1, 1, *self.strides, 1]
-        return tf.squeeze(tf.nn.conv3d(inputs, kernel, strides, self.padding.upper()), 1)
+        return convolve(inputs, kernel, self.strides, self.padding.upper())
+
+
+def convolve(inputs: tf.Tensor, kernel: Any, strides: tuple[int, int], padding: str) -> tf.Tensor:
+    """`tf.nn.conv2d`, unless that would run oneDNN's reference code."""
+    kernel = tf.convert_to_tensor(kernel)
+    # The graph pass comes with the compiled ops. Exports need none: their filters are constants.
+    unaided = tf.executing_eagerly() or (library is None and not stock_mode().exporting)
+    if not (unaided and onednn_is_slow()):
+        return tf.nn.conv2d(inputs, kernel, strides, padding, name="convolution")
+    inputs, kernel = tf.expand_dims(inputs, 1), tf.expand_dims(kernel, 0)
+    return tf.squeeze(tf.nn.conv3d(inputs, kernel, [1, 1, *strides, 1], padding), 1)
 
 
 def adopt_convolutions(model: keras.Model) -> keras.Model:

@@ -4,8 +4,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops import stock
 from flowinpaint_tf.ops.arguments import as_floats, or_zeros
-from flowinpaint_tf.ops.gpu import warn_once_about_gpu
-from flowinpaint_tf.ops.library import library
+from flowinpaint_tf.ops.gpu import kernels
 from flowinpaint_tf.ops.results import BidirectionalCorrelation, Correlation
 
 PRECISIONS = ("exact", "int8")
@@ -23,15 +22,14 @@ def min_projected_correlation(
         first: Features `[B,H,W,C]`, float32 or float64, finite.
         second: The other frame's features, of the same shape.
         radius: d. Both dx and dy run from -d to d - 1.
-        precision: "int8" rounds each frame to 255 levels first, which is faster on CPUs with
-            VNNI. Its gradient is that of "exact".
+        precision: "int8" rounds each frame to 255 levels first, which is faster with AVX2,
+            VNNI or Arm's dot product. Its gradient is that of "exact".
     """
     if stock.stock_ops_in_use():
         return stock.min_projected_correlation(first, second, radius, precision=precision)
-    warn_once_about_gpu()
     check_precision(precision)
     return Correlation(
-        *library.flowinpaint_min_projected_correlation(
+        *kernels.flowinpaint_min_projected_correlation(
             *as_floats(first=first, second=second), radius=radius, precision=precision
         )
     )
@@ -43,9 +41,8 @@ def bidirectional_correlation(
     """Is `min_projected_correlation` in both directions, for little more than the cost of one."""
     if stock.stock_ops_in_use():
         return stock.bidirectional_correlation(first, second, radius, precision=precision)
-    warn_once_about_gpu()
     check_precision(precision)
-    outputs = library.flowinpaint_bidirectional_correlation(
+    outputs = kernels.flowinpaint_bidirectional_correlation(
         *as_floats(first=first, second=second), radius=radius, precision=precision
     )
     return BidirectionalCorrelation(Correlation(*outputs[:3]), Correlation(*outputs[3:]))
@@ -60,7 +57,7 @@ def _one_way_gradient(
     op: tf.Operation, backward: bool, of_cost_x: tf.Tensor | None, of_cost_y: tf.Tensor | None
 ) -> list[tf.Tensor]:
     order = slice(None, None, -1 if backward else 1)
-    gradients = library.flowinpaint_min_projected_correlation_grad(
+    gradients = kernels.flowinpaint_min_projected_correlation_grad(
         *list(op.inputs)[order],
         or_zeros(of_cost_x, op.outputs[0]),
         or_zeros(of_cost_y, op.outputs[1]),

@@ -1,6 +1,7 @@
 """What the CPU kernels use on this machine. The variable FLOWINPAINT_ISA caps it."""
 
-from functools import cache
+import timeit
+from functools import cache, partial
 from typing import Any
 
 import tensorflow as tf
@@ -9,13 +10,16 @@ from flowinpaint_tf.ops.library import library
 
 
 def instruction_set() -> str:
-    """Returns the set that the kernels run now: "baseline", "avx2" or "avx512"."""
-    return str(_query().current.numpy().decode())
+    """Returns the set that the kernels run now: "baseline", "avx2" or "avx512".
+
+    Without the compiled ops it is "none".
+    """
+    return "none" if library is None else str(_query().current.numpy().decode())
 
 
 def instruction_sets() -> list[str]:
-    """Returns every set that this machine has, narrowest first."""
-    return [name.decode() for name in _query().available.numpy()]
+    """Returns every set that the kernels can run on this machine, narrowest first."""
+    return [] if library is None else [name.decode() for name in _query().available.numpy()]
 
 
 def has_reduced_precision() -> bool:
@@ -33,13 +37,29 @@ def abilities() -> set[str]:
     - "slow_onednn": oneDNN has only reference code for the convolution of a single image.
     - "rewrite": in a graph, our kernels run our models' convolutions, average pools and softmaxes.
     """
+    if library is None:
+        return {"onednn", "slow_onednn"} if onednn_is_slow() else set()
     return {name.decode() for name in _query().abilities.numpy()}
 
 
 @cache
 def onednn_is_slow() -> bool:
     """TensorFlow decides on import whether it uses oneDNN, so the answer never changes."""
-    return "slow_onednn" in abilities()
+    return _convolution_is_slow() if library is None else "slow_onednn" in abilities()
+
+
+def _convolution_is_slow() -> bool:
+    """TensorFlow has no public word on oneDNN, but its 3D convolution is never slow."""
+    with tf.init_scope(), tf.device("/CPU:0"):
+        image, kernel = tf.ones([1, 24, 24, 32]), tf.ones([3, 3, 32, 32])
+        plain, deep = (
+            min(timeit.repeat(run, number=1, repeat=3))
+            for run in (
+                partial(tf.nn.conv2d, image, kernel, 1, "SAME"),
+                partial(tf.nn.conv3d, image[None], kernel[None], [1] * 5, "SAME"),
+            )
+        )
+    return plain > 10 * deep
 
 
 def _query() -> Any:

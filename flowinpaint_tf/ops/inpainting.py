@@ -7,8 +7,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops import stock
 from flowinpaint_tf.ops.arguments import as_floats, as_tensor_of, or_zeros
-from flowinpaint_tf.ops.gpu import warn_once_about_gpu
-from flowinpaint_tf.ops.library import library
+from flowinpaint_tf.ops.gpu import kernels
 from flowinpaint_tf.ops.results import TGVResult
 
 
@@ -40,9 +39,8 @@ def tv_inpaint(
         return stock.tv_inpaint(
             data, confidence, weights, iterations=iterations, initial=initial, delta=delta
         )
-    warn_once_about_gpu()
     inputs = as_floats(data=data, confidence=confidence, weights=weights, delta=delta)
-    return library.flowinpaint_tv_inpaint(
+    return kernels.flowinpaint_tv_inpaint(
         *inputs, _optional("initial", initial, inputs[0].dtype), iterations=iterations
     )
 
@@ -79,10 +77,9 @@ def tgv_inpaint(
             gate=gate,
             delta=delta,
         )
-    warn_once_about_gpu()
     inputs = as_floats(data=data, confidence=confidence, weights=weights, delta=delta, beta=beta)
     return TGVResult(
-        *library.flowinpaint_tgv_inpaint(
+        *kernels.flowinpaint_tgv_inpaint(
             *inputs,
             _optional("initial", initial, inputs[0].dtype),
             _optional("initial_slopes", initial_slopes, inputs[0].dtype),
@@ -100,7 +97,7 @@ def _optional(name: str, value: Any, dtype: tf.DType) -> list[tf.Tensor]:
 def _tv_gradient(op: tf.Operation, upstream: tf.Tensor) -> list[tf.Tensor | None]:
     inputs = list(op.inputs)
     required, initial = inputs[:4], inputs[4:]
-    *of_terms, of_initial = library.flowinpaint_tv_inpaint_grad(
+    *of_terms, of_initial = kernels.flowinpaint_tv_inpaint_grad(
         *required, initial, upstream, iterations=op.get_attr("iterations")
     )
     return [*of_terms, None] + [of_initial] * len(initial)
@@ -113,7 +110,7 @@ def _tgv_gradient(op: tf.Operation, *upstream: tf.Tensor | None) -> list[tf.Tens
         list(islice(rest, op.get_attr(f"has_{name}")))
         for name in ("initial", "initial_slopes", "gate")
     ]
-    *of_terms, of_initial, of_slopes, of_beta, of_gate = library.flowinpaint_tgv_inpaint_grad(
+    *of_terms, of_initial, of_slopes, of_beta, of_gate = kernels.flowinpaint_tgv_inpaint_grad(
         *required,
         *optional,
         *map(or_zeros, upstream, op.outputs),

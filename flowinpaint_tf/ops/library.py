@@ -1,14 +1,19 @@
 """Loads the compiled ops, or says what to do about a library that cannot be loaded."""
 
+import functools
 import json
+import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 import tensorflow as tf
 
+LIBRARY_PATH = Path(__file__).with_name("_flowinpaint_ops.so")
+_CHOSEN = "FLOWINPAINT_OPS=stock turns the compiled ones off."
 _REBUILD = (
-    "In the flowinpaint source folder, run `pip install --no-build-isolation .`, or "
-    "`python setup.py build_ext --inplace` if you import the package from that folder."
+    "With a C++17 compiler, run `pip install --no-build-isolation .` in the flowinpaint source "
+    "folder, or `python setup.py build_ext --inplace` if you import the package from there."
 )
 
 
@@ -17,8 +22,8 @@ def load_library(path: Path) -> Any:
     try:
         path.stat()
         built_against = json.loads(path.with_suffix(".json").read_text())["tensorflow"]
-    except (OSError, ValueError, KeyError) as error:
-        raise ImportError(f"flowinpaint's ops are not built ({error}). {_REBUILD}") from None
+    except (OSError, ValueError, KeyError):
+        raise ImportError(f"flowinpaint's ops are not built as {path}. {_REBUILD}") from None
 
     needed = _minor_version(built_against)
     if needed != _minor_version(tf.__version__):
@@ -40,4 +45,31 @@ def _minor_version(version: str) -> str:
     return ".".join(version.split(".")[:2])
 
 
-library = load_library(Path(__file__).with_name("_flowinpaint_ops.so"))
+def _open() -> tuple[Any, str | None]:
+    choice = os.environ.get("FLOWINPAINT_OPS", "")
+    if choice not in ("", "compiled", "stock"):
+        raise ImportError(f"Expected FLOWINPAINT_OPS to be compiled or stock, received {choice!r}")
+    if choice == "stock":
+        return None, _CHOSEN
+    try:
+        return load_library(LIBRARY_PATH), None
+    except ImportError as error:
+        if choice == "compiled":
+            raise
+        return None, str(error)
+
+
+# The module of wrappers, or else why there is none.
+library, library_problem = _open()
+
+
+@functools.cache
+def warn_once_about_library() -> None:
+    if library_problem not in (None, _CHOSEN):
+        warnings.warn(
+            "flowinpaint is running on TensorFlow's stock ops. Results are the same, but cascade "
+            "takes about twice as long, and other models and training up to twenty times. "
+            f"{library_problem}",
+            RuntimeWarning,
+            stacklevel=4,
+        )

@@ -4,8 +4,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops import stock
 from flowinpaint_tf.ops.arguments import as_floats, as_tensor_of, or_zeros
-from flowinpaint_tf.ops.gpu import warn_once_about_gpu
-from flowinpaint_tf.ops.library import library
+from flowinpaint_tf.ops.gpu import kernels
 from flowinpaint_tf.ops.results import QuadFitResult
 
 
@@ -25,9 +24,8 @@ def quad_fit(
     """
     if stock.stock_ops_in_use():
         return stock.quad_fit(first, second, coarse_flow, symmetric=symmetric)
-    warn_once_about_gpu()
     return QuadFitResult(
-        *library.flowinpaint_quad_fit(
+        *kernels.flowinpaint_quad_fit(
             *as_floats(first=first, second=second),
             as_tensor_of("coarse_flow", coarse_flow, tf.int32),
             symmetric=symmetric,
@@ -52,15 +50,14 @@ def local_correlation(
     """
     if stock.stock_ops_in_use():
         return stock.local_correlation(first, second, flow, radius)
-    warn_once_about_gpu()
-    return library.flowinpaint_local_correlation(
+    return kernels.flowinpaint_local_correlation(
         *as_floats(first=first, second=second, flow=flow), radius=radius
     )
 
 
 @tf.RegisterGradient("FlowinpaintQuadFit")
 def _quad_fit_gradient(op: tf.Operation, *upstream: tf.Tensor | None) -> list[tf.Tensor | None]:
-    gradients = library.flowinpaint_quad_fit_grad(
+    gradients = kernels.flowinpaint_quad_fit_grad(
         *op.inputs, *map(or_zeros, upstream, op.outputs), symmetric=op.get_attr("symmetric")
     )
     return [*gradients, None]
@@ -69,7 +66,7 @@ def _quad_fit_gradient(op: tf.Operation, *upstream: tf.Tensor | None) -> list[tf
 @tf.RegisterGradient("FlowinpaintLocalCorrelation")
 def _local_correlation_gradient(op: tf.Operation, upstream: tf.Tensor) -> list[tf.Tensor]:
     return list(
-        library.flowinpaint_local_correlation_grad(
+        kernels.flowinpaint_local_correlation_grad(
             *op.inputs, upstream, radius=op.get_attr("radius")
         )
     )

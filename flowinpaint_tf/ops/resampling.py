@@ -4,8 +4,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops import stock
 from flowinpaint_tf.ops.arguments import as_floats
-from flowinpaint_tf.ops.gpu import warn_once_about_gpu
-from flowinpaint_tf.ops.library import library
+from flowinpaint_tf.ops.gpu import kernels
 
 
 def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
@@ -17,8 +16,7 @@ def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
     """
     if stock.stock_ops_in_use():
         return stock.warp(values, flow)
-    warn_once_about_gpu()
-    return library.flowinpaint_warp(*as_floats(values=values, flow=flow))
+    return kernels.flowinpaint_warp(*as_floats(values=values, flow=flow))
 
 
 def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
@@ -33,15 +31,14 @@ def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     """
     if stock.stock_ops_in_use():
         return stock.convex_upsample(values, logits)
-    warn_once_about_gpu()
-    return library.flowinpaint_convex_upsample(*as_floats(values=values, logits=logits))
+    return kernels.flowinpaint_convex_upsample(*as_floats(values=values, logits=logits))
 
 
 @tf.RegisterGradient("FlowinpaintWarp")
 def _warp_gradient(op: tf.Operation, upstream: tf.Tensor) -> list[tf.Tensor]:
-    return list(library.flowinpaint_warp_grad(*op.inputs, upstream))
+    return list(kernels.flowinpaint_warp_grad(*op.inputs, upstream))
 
 
 @tf.RegisterGradient("FlowinpaintConvexUpsample")
 def _convex_upsample_gradient(op: tf.Operation, upstream: tf.Tensor) -> list[tf.Tensor]:
-    return list(library.flowinpaint_convex_upsample_grad(*op.inputs, upstream))
+    return list(kernels.flowinpaint_convex_upsample_grad(*op.inputs, upstream))

@@ -1,8 +1,8 @@
 """The files of a training run. Each is replaced whole, so a kill at any moment loses none."""
 
 import dataclasses
-import fcntl
 import json
+import sys
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -41,10 +41,8 @@ class RunFolder:
             )
         self.path.mkdir(parents=True, exist_ok=True)
         with (self.path / ".lock").open("a") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise OSError(f"{self.path}: another process is training in this folder") from None
+            if not _try_lock(lock.fileno()):
+                raise OSError(f"{self.path}: another process is training in this folder")
             for suffix in (".npz", ".keras"):
                 for leftover in self.path.glob(f".partial-*{suffix}"):
                     leftover.unlink()
@@ -97,3 +95,18 @@ def _read(checkpoint: Path) -> tuple[dict[str, Any], list[np.ndarray]]:
     if notes.get("format") != _FORMAT:
         raise ValueError(f"{checkpoint}: written by another version of flowinpaint")
     return notes, values
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True

@@ -57,14 +57,18 @@ def test_has_gpu_kernels_says_what_tensorflow_has_registered():
 def pretend(monkeypatch):
     """Shows flowinpaint GPUs of some compute capabilities, and kernels for some and later."""
 
-    def pretend(capabilities, built_for):
+    def pretend(capabilities, built_for, driver=13):
         gpus = [SimpleNamespace(name="GPU:0", compute_capability=each) for each in capabilities]
         monkeypatch.setattr(tf.config, "get_visible_devices", lambda _: gpus)
         monkeypatch.setattr(tf.config.experimental, "get_device_details", vars)
-        monkeypatch.setattr(gpu, "_oldest_capability", lambda: built_for)
+        architectures = [10 * built_for[0] + built_for[1]] if built_for else []
+        record = {"gpu_architectures": architectures, "cuda_major": 13}
+        monkeypatch.setattr(gpu, "_record", lambda: record)
+        monkeypatch.setattr(gpu, "_driver_cuda_major", lambda: driver)
         gpu.warn_once_about_gpu.cache_clear()
 
-    return pretend
+    yield pretend
+    gpu.warn_once_about_gpu.cache_clear()
 
 
 def warnings_of_two_calls(name):
@@ -88,6 +92,17 @@ def test_a_gpu_older_than_the_kernels_gets_one_warning(pretend):
     pretend([(8, 6), (6, 1)], (7, 5))
     (message,) = warnings_of_two_calls("quad_fit")
     assert "capability 7.5" in message and "has 6.1" in message
+
+
+def test_an_older_driver_keeps_the_ops_and_their_gradients_on_the_cpu(pretend):
+    pretend([(8, 6)], (7, 5), driver=12)
+    (message,) = warnings_of_two_calls("quad_fit")
+    assert "CUDA 13" in message and "supports CUDA 12" in message
+    with tf.Graph().as_default() as graph, tf.device("/GPU:0"):
+        values = tf.ones([1, 2, 2, 2])
+        tf.gradients(ops.warp(values, values), values)
+    ours = [op for op in graph.get_operations() if op.type.startswith("Flowinpaint")]
+    assert [op.device for op in ours] == ["/device:CPU:0"] * 2
 
 
 @pytest.mark.parametrize(("gpus", "built_for"), [([], None), ([(7, 5), (12, 0)], (7, 5))])

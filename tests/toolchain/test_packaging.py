@@ -16,6 +16,7 @@ from packaging.requirements import Requirement
 from PIL import Image
 from skimage import data
 
+import flowinpaint_tf as fi
 from flowinpaint_tf.models.preset_table import PRESETS
 from op_build.plan import ROOT
 from tests.toolchain.environments import Environment
@@ -109,8 +110,36 @@ def test_the_installed_command_finds_a_shift(environment, tmp_path):
     np.testing.assert_allclose(median, [5, -3], atol=0.3)
 
 
-def test_a_missing_compiler_says_what_to_install(unpacked_sdist, tmp_path):
-    result = build("wheel", unpacked_sdist, tmp_path, PATH=str(tmp_path), CXX="")
+def test_a_missing_compiler_says_what_to_install_if_the_ops_are_required(unpacked_sdist, tmp_path):
+    variables = {"PATH": str(tmp_path), "CXX": "", "FLOWINPAINT_OPS": "compiled"}
+    result = build("wheel", unpacked_sdist, tmp_path, **variables)
     assert result.returncode != 0
     assert "apt install g++" in result.stderr.splitlines()[-1]
     assert "Traceback" not in result.stderr
+
+
+def test_without_a_compiler_it_installs_and_gives_the_same_flow(wheel, unpacked_sdist, tmp_path):
+    """The sdist's folder has had a whole build, whose library must not be taken."""
+    result = build("wheel", unpacked_sdist, tmp_path, PATH=str(tmp_path), CXX="")
+    assert result.returncode == 0, result.stderr
+    plain = tmp_path / result.stdout.splitlines()[-1]
+    assert str(requirements(plain)["tensorflow"].specifier).startswith(">=")
+    installed = Environment(tmp_path / "environment", "pip", *requirements(plain))
+    installed.run("python", "-m", "pip", "install", "--quiet", "--no-index", plain)
+    paths = tmp_path / "a.png", tmp_path / "b.png"
+    for path, view in zip(paths, data.stereo_motorcycle(), strict=False):
+        Image.fromarray(view[100:191, 300:433]).save(path)
+
+    def run(*arguments, **variables):
+        inherited = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        command = [installed.folder / "bin/flowinpaint", *arguments]
+        return subprocess.run(command, env=inherited | variables, capture_output=True, text=True)
+
+    for model in ("cascade", "pyramid"):
+        notes = run("flow", *paths, "-o", tmp_path / "flow.npy", "--model", model).stderr
+        assert notes.count("\n") == 1 and "stock ops" in notes and "compiler" in notes
+        native = fi.estimate_flow(*paths, model=fi.load_model(model, precision="float32")).flow
+        assert np.linalg.norm(np.load(tmp_path / "flow.npy") - native, axis=-1).mean() < 0.05
+    info = run("info")
+    assert info.returncode == 0 and re.search(r"Ops: +stock", info.stdout)
+    assert "not built" in run("info", FLOWINPAINT_OPS="compiled").stderr

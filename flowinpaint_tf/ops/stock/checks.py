@@ -4,16 +4,28 @@ XLA drops assertions, so under XLA only what is known while tracing gets checked
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import tensorflow as tf
 
 from flowinpaint_tf.ops.arguments import as_floats
+from flowinpaint_tf.ops.stock.switch import lean_ops_in_use
 
 
 def dimensions(tensor: tf.Tensor) -> list[int | tf.Tensor]:
     """The shape, with an integer wherever it is known while tracing."""
-    dynamic = tf.shape(tensor)
+    if tensor.shape.is_fully_defined():
+        return tensor.shape.as_list()
+    dynamic = tf.unstack(tf.shape(tensor))
     return [dynamic[axis] if size is None else size for axis, size in enumerate(tensor.shape)]
+
+
+def shaped(tensor: tf.Tensor, shape: Any) -> tf.Tensor:
+    """States a shape. Converters know no op that checks it, so lean graphs go without."""
+    if not lean_ops_in_use():
+        return tf.ensure_shape(tensor, shape)
+    tensor.set_shape(shape)
+    return tensor
 
 
 def with_rank_4(name: str, tensor: tf.Tensor) -> tf.Tensor:
@@ -22,7 +34,7 @@ def with_rank_4(name: str, tensor: tf.Tensor) -> tf.Tensor:
             f"Expected `{name}` of shape [batch, height, width, channels], with at least 1 "
             f"channel, received {tensor.shape}"
         )
-    return tf.ensure_shape(tensor, [None] * 4)
+    return shaped(tensor, [None] * 4)
 
 
 def with_shape(name: str, tensor: tf.Tensor, shape: Sequence[int | tf.Tensor]) -> tf.Tensor:
@@ -31,17 +43,23 @@ def with_shape(name: str, tensor: tf.Tensor, shape: Sequence[int | tf.Tensor]) -
         raise ValueError(f"Expected `{name}` to have shape {known}, received {tensor.shape}")
     if known.is_fully_defined() and tensor.shape.is_fully_defined():
         return tensor
-    tensor = tf.ensure_shape(tensor, known)
+    tensor = shaped(tensor, known)
+    if lean_ops_in_use():
+        return tensor
     expected, received = tf.stack(shape), tf.shape(tensor)
     message = [f"Expected `{name}` to have shape", expected, "received", received]
     return _asserted(tensor, tf.equal(expected, received), message)
 
 
 def with_values(name: str, tensor: tf.Tensor, valid: tf.Tensor, expected: str) -> tf.Tensor:
+    if lean_ops_in_use():
+        return tensor
     return _asserted(tensor, valid, [f"Expected `{name}` to be {expected}"])
 
 
 def finite(name: str, tensor: tf.Tensor) -> tf.Tensor:
+    if lean_ops_in_use():
+        return tensor
     return with_values(name, tensor, tf.math.is_finite(tensor), "finite")
 
 

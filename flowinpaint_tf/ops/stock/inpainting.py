@@ -7,8 +7,9 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops.arguments import as_floats, as_tensor_of
 from flowinpaint_tf.ops.results import TGVResult
-from flowinpaint_tf.ops.stock import checks
+from flowinpaint_tf.ops.stock import checks, lean
 from flowinpaint_tf.ops.stock.fista import Tensors, fista
+from flowinpaint_tf.ops.stock.switch import lean_ops_in_use
 
 _TV_STEP = 1 / 8
 _TGV_STEP = 1 / 12
@@ -30,8 +31,11 @@ def tv_inpaint(
     _check_settings(iterations, delta)
     data, confidence, weights, initial = _checked_problem(data, confidence, weights, initial)
     problem = [_planes(data), _planes(_TV_STEP * confidence), *_edge_weights(weights)]
-    (solution,) = fista(partial(_tv_step, delta=delta), [_planes(initial)], problem, iterations)
-    return tf.ensure_shape(_pixels(solution), data.shape)
+    if lean_ops_in_use() and iterations:
+        solution = lean.solve_tv(problem, _planes(initial), iterations, _TV_STEP, delta)
+    else:
+        (solution,) = fista(partial(_tv_step, delta=delta), [_planes(initial)], problem, iterations)
+    return checks.shaped(_pixels(solution), data.shape)
 
 
 @tf.autograph.experimental.do_not_convert
@@ -159,8 +163,10 @@ def _checked_problem(
     data = checks.with_rank_4("data", data)
     shape = checks.dimensions(data)
     confidence = checks.with_shape("confidence", confidence, [*shape[:3], 1])
-    confidence = checks.with_values("confidence", confidence, confidence >= 0, "at least 0")
     weights = checks.with_shape("weights", weights, [*shape[:3], 2])
+    if lean_ops_in_use() and initial is not None:
+        return data, confidence, weights, initial
+    confidence = checks.with_values("confidence", confidence, confidence >= 0, "at least 0")
     weights = checks.with_values("weights", weights, (weights >= 0) & (weights <= 1), "in [0, 1]")
     data = tf.ensure_shape(tf.where(confidence > 0, data, tf.zeros_like(data)), data.shape)
     data = checks.with_values("data", data, tf.math.is_finite(data), "finite where it is trusted")

@@ -4,8 +4,9 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops.arguments import as_tensor_of
 from flowinpaint_tf.ops.results import QuadFitResult
-from flowinpaint_tf.ops.stock import checks
+from flowinpaint_tf.ops.stock import checks, lean
 from flowinpaint_tf.ops.stock.scores import scores_at, target_indices
+from flowinpaint_tf.ops.stock.switch import lean_ops_in_use
 
 _MAX_LOCAL_RADIUS = 16
 # Centre, right, left, down, up.
@@ -73,6 +74,8 @@ def local_correlation(
     pixels = checks.dimensions(first)[:3]
     flow = checks.with_shape("flow", as_tensor_of("flow", flow, first.dtype), [*pixels, 2])
     flow = checks.finite("flow", flow)
+    if lean_ops_in_use():
+        return lean.local_correlations(first, second, *tf.split(flow, 2, -1), radius)
 
     # Sampling is linear, so blending the scores of whole pixels equals blending their features.
     whole = tf.stop_gradient(tf.floor(flow))

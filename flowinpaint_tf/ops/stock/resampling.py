@@ -3,13 +3,16 @@
 import tensorflow as tf
 
 from flowinpaint_tf.ops.arguments import as_floats
-from flowinpaint_tf.ops.stock import checks
+from flowinpaint_tf.ops.stock import checks, lean
+from flowinpaint_tf.ops.stock.switch import lean_ops_in_use
 
 
 @tf.autograph.experimental.do_not_convert
 def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
     """`flowinpaint_tf.ops.warp` from stock ops."""
     values, flow = _checked(values, "flow", flow, 2)
+    if lean_ops_in_use():
+        return lean.warp(values, flow)
     batch, height, width, channels = checks.dimensions(values)
     whole = tf.stop_gradient(tf.floor(flow))
     right, down = tf.split(flow - whole, 2, axis=-1)
@@ -32,6 +35,8 @@ def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
 def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     """`flowinpaint_tf.ops.convex_upsample` from stock ops."""
     values, logits = _checked(values, "logits", logits, 36)
+    if lean_ops_in_use():
+        return lean.convex_upsample(values, logits)
     batch, height, width, channels = checks.dimensions(values)
     count = batch * height * width
 

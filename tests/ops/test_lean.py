@@ -1,0 +1,62 @@
+"""The lean ops of the exports, against the compiled ones, with known sizes and unknown ones."""
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from flowinpaint_tf import ops
+from flowinpaint_tf.ops.stock import lean, use_stock_ops
+
+pytestmark = [
+    pytest.mark.parametrize("pixels", [(2, 7, 19), (1, 1, 1), (1, 12, 3)]),
+    pytest.mark.parametrize("known", [True, False]),
+]
+
+
+def uniform(pixels, channels, low, high, seed=0):
+    return np.float32(np.random.default_rng(seed).uniform(low, high, (*pixels, channels)))
+
+
+def run_lean(function, arrays, known):
+    specs = [tf.TensorSpec(x.shape if known else [None] * 3 + [x.shape[3]]) for x in arrays]
+    with use_stock_ops(lean=True):
+        graph = tf.function(function, autograph=False).get_concrete_function(*specs)
+    kinds = {op.type for op in graph.graph.get_operations()}
+    assert not any(kind.startswith(("Flowinpaint", "Assert", "TensorList")) for kind in kinds)
+    return graph(*map(tf.constant, arrays))
+
+
+def assert_like_compiled(function, arrays, known):
+    np.testing.assert_allclose(run_lean(function, arrays, known), function(*arrays), atol=2e-5)
+
+
+def test_local_correlation(pixels, known):
+    arrays = [*(uniform(pixels, 5, -1, 1, seed) for seed in (1, 2)), uniform(pixels, 2, -9, 9)]
+    assert_like_compiled(lambda *x: ops.local_correlation(*x, 2), arrays, known)
+
+
+def test_warp(pixels, known):
+    assert_like_compiled(ops.warp, [uniform(pixels, 3, 0, 1), uniform(pixels, 2, -5, 5)], known)
+
+
+def test_convex_upsample(pixels, known):
+    arrays = [uniform(pixels, 2, -3, 3), uniform(pixels, 36, -99, 99)]
+    assert_like_compiled(ops.convex_upsample, arrays, known)
+
+
+def test_tv(pixels, known):
+    def solve(data, confidence, weights):
+        return ops.tv_inpaint(data, confidence, weights, iterations=20, initial=data / 2)
+
+    arrays = [uniform(pixels, 2, -1, 1), uniform(pixels, 1, 0, 0.2), uniform(pixels, 2, 0, 1, 1)]
+    assert_like_compiled(solve, arrays, known)
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_best_matches_keep_to_the_range_and_prefer_the_shortest(pixels, known, flat):
+    pair = [uniform(pixels, 6, 0.4 if flat else -0.4, 0.4, seed) for seed in (1, 2)]
+    found = run_lean(lambda *x: lean.best_matches(*x, 3), pair, known).numpy()
+    expected = ops.min_projected_correlation(*pair, 3)
+    np.testing.assert_allclose(found[..., 2], -np.min(expected.cost_x, -1), atol=1e-5)
+    inside = found[..., 2] > 0
+    np.testing.assert_array_equal(found[inside, :2], expected.best.numpy()[inside])
