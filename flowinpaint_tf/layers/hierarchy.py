@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from flowinpaint_tf.layers import grid
+from flowinpaint_tf.layers.grid import cell_means
+
 # How many more halvings `first_guess` looks across before it falls back on the frame's mean.
 _GUESS_LEVELS = 3
 # Keeps weighted means, and their gradients, finite where nothing is trusted.
 _TINY = 1e-12
 _EVEN, _AFTER = np.array([[1], [2], [2], [1]], np.int32), np.array([0, 1], np.int32)
-# A size with all its bits set is -1, which takes the whole axis.
-_CORNER, _ALL_CHANNELS = np.zeros(4, np.int32), np.array([0, 0, 0, -1], np.int32)
 
 
 class Problem(NamedTuple):
@@ -65,20 +66,9 @@ def cell_sums(values: tf.Tensor) -> tf.Tensor:
     return 4 * tf.nn.avg_pool2d(padded, 2, 2, "VALID")
 
 
-def cell_means(values: tf.Tensor) -> tf.Tensor:
-    return tf.nn.avg_pool2d(values, 2, 2, "SAME")
-
-
 def upsample(values: tf.Tensor, like: tf.Tensor, *, smooth: bool = True) -> tf.Tensor:
-    """Doubles the size, bilinearly or by repeating, and crops to that of `like`.
-
-    A model does this dozens of times, so each op here counts in the time to trace it.
-    """
-    resize = tf.raw_ops.ResizeBilinear if smooth else tf.raw_ops.ResizeNearestNeighbor
-    doubled = resize(images=values, size=2 * tf.shape(values)[1:3], half_pixel_centers=True)
-    cropped = tf.slice(doubled, _CORNER, tf.bitwise.bitwise_or(tf.shape(like), _ALL_CHANNELS))
-    cropped.set_shape(like.shape[:3].concatenate(values.shape[3:]))
-    return cropped
+    """Doubles the size, bilinearly or by repeating, and crops to that of `like`."""
+    return grid.upsampled(values, like) if smooth else grid.repeated(values, like)
 
 
 def upsample_slopes(slopes: tf.Tensor, like: tf.Tensor) -> tf.Tensor:

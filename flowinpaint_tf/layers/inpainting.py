@@ -16,7 +16,8 @@ from flowinpaint_tf.layers.base import (
     per_pixel,
     register,
 )
-from flowinpaint_tf.layers.hierarchy import Problem, cell_means, upsample, upsample_slopes
+from flowinpaint_tf.layers.grid import cell_means
+from flowinpaint_tf.layers.hierarchy import Problem, upsample, upsample_slopes
 
 
 class _Inpainting(OpLayer):

@@ -27,7 +27,7 @@ class Upsample(Float32Layer):
         values, like = inputs
         if self.gain != 1:
             values = values * self.gain
-        return tf.cast(upsample(values, like, smooth=self.smooth), values.dtype)
+        return upsample(values, like, smooth=self.smooth)
 
     def compute_output_spec(self, inputs: list[Any]) -> keras.KerasTensor:
         return per_pixel(inputs[1], inputs[0].shape[3], inputs[0].dtype)

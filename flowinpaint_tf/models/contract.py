@@ -57,7 +57,10 @@ class Prediction(NamedTuple):
         flow: `[B,h,w,2]`, in cells. The cells may cover more than the frame, if it was padded.
         stride: How many pixels wide a cell is.
         matches, confidence, weights: What the solver turned into the flow.
-        mixture: `[B,h,w,2]`, the parameters of a mixture of two Laplace distributions of the error.
+        candidates: `[B,h,w,2K]`, flows that were chosen among: all x components, then all y.
+        log_shares: `[B,h,w,K]`, the logarithm of each candidate's share in that choice.
+        affine_fit: `[B,h,w,2]`, the flow that each cell's surroundings suggest.
+        log_error: `[B,h,w,1]`, the logarithm of the expected end-point error.
         occlusion: `[B,h,w,1]`, a logit.
     """
 
@@ -66,7 +69,10 @@ class Prediction(NamedTuple):
     matches: Tensor | None = None
     confidence: Tensor | None = None
     weights: Tensor | None = None
-    mixture: Tensor | None = None
+    candidates: Tensor | None = None
+    log_shares: Tensor | None = None
+    affine_fit: Tensor | None = None
+    log_error: Tensor | None = None
     occlusion: Tensor | None = None
     loss_weight: float = 1.0
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypedDict
 
 import keras
 
-from flowinpaint_tf.models import paper, pyramid
+from flowinpaint_tf.models import cascade, paper, pyramid
 
 
 class Preset(NamedTuple):
@@ -24,6 +24,11 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
+    "cascade": Preset(
+        "Matching, weighing and inpainting again and again, from a sixteenth of the size upward",
+        cascade.build,
+        cascade.QUALITIES,
+    ),
     "pyramid": Preset(
         "A search at quarter size, then matching and inpainting again at each size",
         pyramid.build,

@@ -25,7 +25,8 @@ class Muon(keras.optimizers.Optimizer):
 
     Args:
         kernel_decay: Decoupled weight decay of the kernels.
-        clip_norm: The largest norm of the whole batch's gradient, over all devices.
+        clip_norm: The largest norm of each variable's gradient, over all devices. The default is
+            nearly always reached, so that every batch counts alike in every network.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class Muon(keras.optimizers.Optimizer):
         learning_rate: Any = 1e-3,
         *,
         kernel_decay: float = 0.03,
-        clip_norm: float = 5.0,
+        clip_norm: float = 0.01,
         name: str = "muon",
         **kwargs: Any,
     ) -> None:
@@ -60,7 +61,10 @@ class Muon(keras.optimizers.Optimizer):
         grads: Sequence[tf.Tensor | None],
         trainable_variables: Sequence[keras.Variable] | None = None,
     ) -> None:
-        super().apply(clip_summed(grads, self.clip_norm), trainable_variables)
+        clipped = [
+            grad if grad is None else clip_summed([grad], self.clip_norm)[0] for grad in grads
+        ]
+        super().apply(clipped, trainable_variables)
 
     def update_step(self, gradient: tf.Tensor, variable: Any, learning_rate: tf.Tensor) -> None:
         index = self._get_variable_index(variable)

@@ -42,6 +42,8 @@ class Phase:
         schedule: From the share of the phase that is done to the learning rate.
         stage: "matching" trains the encoder, "inpainting" all the rest, "joint" everything.
         auxiliary_weight, rate_multipliers: As in `trainer`.
+        averaged_steps: If above 1, the weights that are written, and that the next phase starts
+            from, are a moving average over about this many steps.
         parts: Narrows the model's contract, such as to its first predictions.
         validation: Gives finite, unbatched pairs.
     """
@@ -54,12 +56,14 @@ class Phase:
     stage: str = "joint"
     auxiliary_weight: float = 0.0
     rate_multipliers: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    averaged_steps: int = 1
     parts: Callable[[Contract], Contract] | None = None
     validation: Callable[[], tf.data.Dataset] | None = None
 
     def __post_init__(self) -> None:
         check_integer("steps", self.steps, 1)
         check_integer("batch_size", self.batch_size, 1)
+        check_integer("averaged_steps", self.averaged_steps, 1)
         check_stage(self.stage)
 
 
@@ -130,7 +134,13 @@ class _RecipeRun:
         trainer = Trainer(
             phase.parts(contract) if phase.parts else contract, objective, detailed=True
         )
-        trainer.compile(muon_for(self.model, phase.schedule(0.0), phase.rate_multipliers))
+        averaging = {
+            "use_ema": phase.averaged_steps > 1,
+            "ema_momentum": 1 - 1 / phase.averaged_steps,
+        }
+        trainer.compile(
+            muon_for(self.model, phase.schedule(0.0), phase.rate_multipliers, **averaging)
+        )
 
         def batches(step: int) -> tf.data.Dataset:
             pairs = phase.data(samples + step * phase.batch_size)
@@ -141,7 +151,8 @@ class _RecipeRun:
         board = Board(folder / "logs", self.model, validation)
 
         def on_checkpoint(progress: Progress) -> None:
-            save_networks(self.model.layers, self.weights, step=begin + progress.step)
+            with _averaged_weights(trainer):
+                save_networks(self.model.layers, self.weights, step=begin + progress.step)
             board.log(progress)
             self.report(f"{phase.name}  {progress.headline()}")
 
@@ -164,6 +175,20 @@ class _RecipeRun:
         step = begin + min(history[-1].step, phase.steps)
         save_networks(self.model.layers, self.weights, step=step)
         return step
+
+
+@contextlib.contextmanager
+def _averaged_weights(trainer: keras.Model) -> Iterator[None]:
+    """Puts the optimiser's average in place for a while, if it keeps one and has begun to."""
+    weights = trainer.trainable_weights
+    latest = [weight.numpy() for weight in weights]
+    if trainer.optimizer.iterations.numpy():
+        trainer.optimizer.finalize_variable_values(weights)
+    try:
+        yield
+    finally:
+        for weight, value in zip(weights, latest, strict=True):
+            weight.assign(value)
 
 
 @contextlib.contextmanager

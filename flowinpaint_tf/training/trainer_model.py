@@ -60,9 +60,11 @@ def trainer(
     return result
 
 
-def muon_for(model: keras.Model, learning_rate: Any, multipliers: Mapping[str, float]) -> Muon:
+def muon_for(
+    model: keras.Model, learning_rate: Any, multipliers: Mapping[str, float], **options: Any
+) -> Muon:
     weights = named_weights(model.layers)
-    optimizer = Muon(learning_rate)
+    optimizer = Muon(learning_rate, **options)
     # Sorted, so that a part's multiplier replaces that of its network.
     for name, multiplier in sorted(multipliers.items()):
         chosen = [weight for path, weight in weights.items() if path.startswith(f"{name}/")]
@@ -137,7 +139,7 @@ class Trainer(keras.Model):
 
     def train_step(self, batch: Any) -> dict[str, tf.Tensor]:
         with tf.GradientTape() as tape:
-            loss = self._measure(batch, training=True)
+            loss = self._measure(batch)
             # The optimiser adds up the devices' gradients.
             loss = self.optimizer.scale_loss(loss / self.distribute_strategy.num_replicas_in_sync)
         weights = self.trainable_weights
@@ -145,17 +147,18 @@ class Trainer(keras.Model):
         return self.get_metrics_result()
 
     def test_step(self, batch: Any) -> dict[str, tf.Tensor]:
-        self._measure(batch, training=False)
+        self._measure(batch)
         return self.get_metrics_result()
 
     def get_metrics_result(self) -> dict[str, tf.Tensor]:
         named = {**self._means, **{metric.name: metric for metric in self._errors}}
         return {name: metric.result() for name, metric in named.items()}
 
-    def _measure(self, batch: Any, training: bool) -> tf.Tensor:
+    def _measure(self, batch: Any) -> tf.Tensor:
         """Updates the metrics and returns the batch's loss."""
         inputs, flow, occlusion = _unpack(batch, len(self.network.inputs))
-        searches, predictions, estimate = self._arrange(self.network(inputs, training=training))
+        # In validation too: only so does a model keep large frames at the strides that it states.
+        searches, predictions, estimate = self._arrange(self.network(inputs, training=True))
         figures = self._figures(Truth(flow, occlusion), searches, predictions)
         for name, values in figures.items():
             self._means[name].update_state(values)

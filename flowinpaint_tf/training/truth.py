@@ -9,7 +9,8 @@ class Cells(NamedTuple):
     """The truth of each cell. All are finite, and `[B,h,w,1]` but for the flow.
 
     Attributes:
-        flow: The mean of the cell's known flow, in cells; 0 where none is known.
+        flow: In cells: the known flow at the cell's centre, or else the mean of what is known in
+            it, or else 0. At a motion boundary the mean would be the flow of neither side.
         known: The share of the cell's pixels whose flow is known.
         visible: The share that the second frame shows. Without occlusion truth, all that stays
             in the frame counts as shown.
@@ -24,6 +25,13 @@ class Cells(NamedTuple):
     @property
     def matchable(self) -> tf.Tensor:
         return tf.where(self.visible > 0.9, self.known, 0.0)
+
+    @property
+    def emphasis(self) -> tf.Tensor:
+        """From 1 to 5, as a cell moves unlike its surroundings: small objects have few cells."""
+        weighted = tf.concat([self.flow * self.known, self.known], -1)
+        around, known = tf.split(tf.nn.avg_pool2d(weighted, 5, 1, "SAME"), [2, 1], -1)
+        return 1 + tf.minimum(length(self.flow - tf.math.divide_no_nan(around, known)), 4.0)
 
 
 class Truth:
@@ -57,7 +65,13 @@ class Truth:
             means = tf.nn.avg_pool2d(pixels, stride, stride, "VALID") if stride > 1 else pixels
             flow, known, visible, judged, labelled = tf.split(means, [2, 1, 1, 1, 1], -1)
             share = tf.math.divide_no_nan
-            cells = Cells(share(flow, known * stride), known, share(visible, judged), labelled)
+            flow = share(flow, known)
+            if stride > 2:
+                start = stride // 2 - 1
+                centre = tf.nn.avg_pool2d(pixels[:, start:, start:], 2, stride, "VALID")
+                summed, weight, _ = tf.split(centre, [2, 1, 3], -1)
+                flow = tf.where(weight > 0, share(summed, weight), flow)
+            cells = Cells(flow / stride, known, share(visible, judged), labelled)
             self._cells[stride] = cells
         return self._cells[stride]
 

@@ -5,10 +5,11 @@ import dataclasses
 import numpy as np
 import tensorflow as tf
 
-from flowinpaint_tf.models import paper, pyramid
+from flowinpaint_tf.models import cascade, paper, pyramid
 
 _PYRAMID = pyramid.Config((1, 1, 1), (3, 3), 3, max_displacement=8)
 CONFIGS = {
+    "cascade": (cascade.build, cascade.Config((2, 1, 1, 1), (3, 3, 3, 3), max_displacement=16)),
     "tv": (paper.build, paper.Config("tv", (3, 3, 3), 8)),
     "tgv": (paper.build, paper.Config("tgv", (3, 3, 3), 8)),
     "pyramid": (pyramid.build, _PYRAMID),

@@ -17,6 +17,8 @@ def model(request):
 def test_every_stage_has_the_size_of_the_frames(model, size):
     stages = fi.with_stages(model)(frames(*size))
     channels = {"flow": 2, "matches": 2, "confidence": 1, "diffusion": 2}
+    if model.name == "cascade":
+        channels |= {"uncertainty": 1, "occlusion": 1}
     assert {name: value.shape for name, value in stages.items()} == {
         name: (1, *size, count) for name, count in channels.items()
     }

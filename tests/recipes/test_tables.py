@@ -9,14 +9,14 @@ import pytest
 import flowinpaint_tf as fi
 from flowinpaint_tf.models.weights import load_networks
 from tests.models.small import small_model
-from training import paper_models, pyramid_model
+from training import cascade_model, paper_models, pyramid_model
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)
 def quick_scenes(monkeypatch):
-    def pool(folder, *, size, material, start):
+    def pool(folder, *, size, material, start, seed=0):
         return fi.data.synthetic(size=size, occlusion=True, start=start)
 
     def validation(folder, *, material, count):
@@ -58,3 +58,12 @@ def test_the_pyramid_recipe_starts_at_quarter_size(tmp_path):
     coarse, whole = trained_networks(small_model("pyramid"), phases[:2], tmp_path)
     assert coarse == {"features", "confidence", "diffusion", "quarter_update"}
     assert whole == coarse | {"half_update", "full_update"}
+
+
+def test_the_cascade_recipe_trains_every_network(tmp_path):
+    model, first = small_model("cascade"), cascade_model.phases(tmp_path, None)[0]
+    small = dataclasses.replace(
+        first, data=lambda _: fi.data.synthetic(size=(64, 96), occlusion=True), validation=None
+    )
+    (changed,) = trained_networks(model, [small], tmp_path)
+    assert changed == {layer.name for layer in model.layers if layer.weights}

@@ -37,16 +37,15 @@ def test_a_prediction_is_scored_in_its_own_cells(stride):
     def loss(truth):
         return float(objective.supervised(Truth(truth), [], [Prediction(flow, stride)])["flow"][0])
 
-    assert loss(constant_flow(8, -4)) == pytest.approx(0, abs=0.011)
-    assert loss(constant_flow(11, 0)) == pytest.approx(np.log1p(50 / stride**1.5), abs=1e-3)
+    assert loss(constant_flow(8, -4)) == pytest.approx(0, abs=0.02)  # A length is at least 0.001.
+    assert loss(constant_flow(11, 0)) == pytest.approx(np.log1p(100 / stride**1.5), abs=1e-3)
 
 
 def test_the_search_loss_is_the_cross_entropy_of_the_true_cell():
     first, second = np.random.default_rng(0).normal(size=(2, 1, 3, 4, 5)).astype("f4") * 6
     scores = np.einsum("yxc,vuc->yxvu", first[0], second[0])
-    expected = [
-        logsumexp(scores[y, x]) - scores[y, x, y, x + 1] for y in range(3) for x in range(3)
-    ]
+    # Every second cell is a query. Those of the last column leave the frame.
+    expected = [logsumexp(scores[y, x]) - scores[y, x, y, x + 1] for y in (0, 2) for x in (0, 2)]
     truth = Truth(constant_flow(8, 0, (24, 32)))
     loss = objective.search_loss(truth, Search(tf.constant(first), tf.constant(second), 8))
     assert float(loss[0]) == pytest.approx(np.mean(expected), rel=1e-4)
@@ -69,3 +68,31 @@ def test_unknown_truth_passes_no_gradient():
     gradients = tape.gradient(total, values)
     assert all(np.isfinite(g).all() and np.any(g[0]) and not np.any(g[1]) for g in gradients)
     assert not any(np.any(gradient[0, :, 2:]) for gradient in gradients[:4])
+
+
+def test_a_large_cell_on_a_boundary_takes_the_flow_of_its_centre():
+    flow = constant_flow(8, 0, (8, 8))
+    flow[:, :, :3] = -40
+    np.testing.assert_allclose(np.ravel(Truth(flow).cells(8, tf.zeros([1, 1, 1, 2])).flow), [1, 0])
+
+
+def test_the_uncertainty_loss_is_least_at_the_mean_error():
+    flow = np.float32([[[[0.5, 0], [0, 1.5], [4, 0]]]])
+    cells, errors = Truth(0 * flow).cells(1, flow), np.linspace(1, 3, 21)
+    losses = [
+        objective.uncertainty_loss(cells, Prediction(flow, 1, log_error=np.float32(np.log(error))))
+        for error in errors
+    ]
+    assert errors[np.argmin(losses)] == pytest.approx(2)
+
+
+def test_the_candidates_loss_raises_the_share_of_the_right_one_however_small():
+    flow, logits = constant_flow(3, 0, (1, 1)), tf.constant([[[[0.0, -8.0]]]])
+    with tf.GradientTape() as tape:
+        tape.watch(logits)
+        parts = {
+            "candidates": tf.constant([[[[40.0, 3, 0, 0]]]]),
+            "log_shares": tf.nn.log_softmax(logits),
+        }
+        loss = objective.candidates_loss(Truth(flow).cells(1, flow), Prediction(flow, 1, **parts))
+    assert tape.gradient(loss, logits)[0, 0, 0, 1] < -0.9

@@ -19,7 +19,7 @@ def moved_weights(model, trainer):
     return {id(w) for w, step in zip(model.weights, steps, strict=True) if step > 0.06 * rate}
 
 
-@pytest.mark.parametrize("name", ["pyramid", "tgv"])
+@pytest.mark.parametrize("name", ["cascade", "pyramid", "tgv"])
 def test_one_step_moves_every_weight(name):
     model = small_model(name)
     moved = moved_weights(model, fi.training.trainer(model, learning_rate=1e-3))

@@ -36,8 +36,9 @@ inline bool OneDnnIsSlow() {
 // With AVX-512 and on Arm, our kernels have not been timed against TensorFlow's.
 inline bool RewritesGraphs() {
   Isa isa;
-  if (UpperCaseVariable("FLOWINPAINT_REWRITE") == "0" || !ChooseIsa(&isa)) return false;
-  return isa == Isa::kAvx2 || OneDnnIsSlow();
+  const std::string wish = UpperCaseVariable("FLOWINPAINT_REWRITE");
+  if (wish == "0" || !ChooseIsa(&isa)) return false;
+  return wish == "1" || isa == Isa::kAvx2 || OneDnnIsSlow();
 }
 
 }  // namespace flowinpaint

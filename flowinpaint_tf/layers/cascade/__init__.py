@@ -1,0 +1,1 @@
+"""The fixed arithmetic around `cascade`'s networks. Flow is in the cells of its own level."""
