@@ -1,66 +1,88 @@
-"""Compares a portable SavedModel with a native one, on a real pair resized to 1024×436.
+"""Compares each export with the native SavedModel, on a real pair resized to 1024×436.
 
-python -m benchmarks.serving [--model M]
+python -m benchmarks.serving [--model M] [--kinds portable onnx litert]
+
+Each runs in turn in a process of its own. Only the native one imports this package.
 """
 
 import argparse
+import multiprocessing
 import statistics
 import tempfile
 import time
-from typing import NamedTuple
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-import tensorflow as tf
 from PIL import Image
 from skimage import data
 
-from benchmarks import peak_memory
-from flowinpaint_tf.serving import export
+from benchmarks import peak_memory, runtimes
 
-SIZE = (1024, 436)
+HEIGHT, WIDTH = 436, 1024
+KINDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "native": ("native", {}),
+    "portable": ("portable", {"portable": True}),
+    "onnx": ("flow.onnx", {}),
+    "litert": ("flow.tflite", {"size": (HEIGHT, WIDTH)}),
+}
 
 
-class Served(NamedTuple):
-    flow: np.ndarray
-    seconds: float
-    megabytes: float
+class _Server:
+    """The state of an export's process."""
 
+    run: Any
 
-def serve(folder: str, repeats: int) -> Served:
-    def request(size: tuple[int, int]) -> dict[str, tf.Tensor]:
-        views = (Image.fromarray(view).resize(size) for view in data.stereo_motorcycle()[:2])
-        first, second = (tf.constant(np.asarray(view)[None]) for view in views)
-        return {"first": first, "second": second}
+    @classmethod
+    def start(cls, kind: str, path: str) -> None:
+        if kind == "native":
+            import flowinpaint_tf  # noqa: F401
+        cls.run = runtimes.open_export(path)
 
-    loaded = tf.saved_model.load(folder)
-    signature = loaded.signatures["serving_default"]
-    signature(**request((32, 32)))  # TensorFlow optimises the graph in the first call.
-    pair, times = request(SIZE), []
-    for _ in range(repeats):
+    @classmethod
+    def answer(cls, pair: runtimes.Arrays) -> tuple[np.ndarray, float, float]:
         start = time.perf_counter()
-        flow = signature(**pair)["flow"].numpy()
-        times.append(time.perf_counter() - start)
-    return Served(flow, statistics.median(times), peak_memory.peak_megabytes())
+        flow = np.asarray(cls.run(pair)["flow"])
+        return flow, time.perf_counter() - start, peak_memory.peak_megabytes()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", default="default")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--model", default="cascade")
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
+    parser.add_argument("--repeats", type=int, default=7)
     arguments = parser.parse_args()
+    # Not at the top, which the servers' processes import too.
+    import flowinpaint_tf as fi
 
-    def measure(portable: bool) -> Served:
-        with tempfile.TemporaryDirectory() as folder:
-            export(arguments.model, folder, portable=portable)
-            return peak_memory.in_new_process(serve, folder, arguments.repeats)
+    views = (Image.fromarray(view).resize((WIDTH, HEIGHT)) for view in data.stereo_motorcycle()[:2])
+    pair = dict(zip(("first", "second"), (np.asarray(view)[None] for view in views), strict=True))
+    pools, writing, flows, megabytes, seconds = {}, {}, {}, {}, defaultdict(list)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        for kind in dict.fromkeys(["native", *arguments.kinds]):
+            name, options = KINDS[kind]
+            start = time.perf_counter()
+            fi.export(arguments.model, folder / name, **options)
+            writing[kind] = time.perf_counter() - start
+            pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+            pools[kind] = stack.enter_context(pool)
+            pool.submit(_Server.start, kind, str(folder / name)).result()
+        for _ in range(arguments.repeats + 1):
+            for kind, pool in pools.items():
+                flows[kind], taken, megabytes[kind] = pool.submit(_Server.answer, pair).result()
+                seconds[kind].append(taken)
 
-    native, portable = measure(False), measure(True)
-    print("| Export | Seconds a pair | Peak MB of the process |\n| --- | --- | --- |")
-    for name, served in ("native", native), ("portable", portable):
-        print(f"| {name} | {served.seconds:.2f} | {served.megabytes:.0f} |")
-    difference = np.linalg.norm(portable.flow - native.flow, axis=-1).mean()
-    print(f"\nPortable takes {portable.seconds / native.seconds:.1f} times as long (goal: 30).")
-    print(f"Its flow differs by {difference:.2g} px on average (goal: 0.05).")
+    medians = {kind: statistics.median(times[1:]) for kind, times in seconds.items()}
+    print("| Export | Seconds to write | A pair | Over native | Peak MB | Mean difference, px |")
+    print("| --- | --: | --: | --: | --: | --: |")
+    for kind, median in medians.items():
+        difference = np.linalg.norm(flows[kind] - flows["native"], axis=-1).mean()
+        times = f"{writing[kind]:.0f} | {median:.2f} | {median / medians['native']:.2f}"
+        print(f"| {kind} | {times} | {megabytes[kind]:.0f} | {difference:.1g} |")
 
 
 if __name__ == "__main__":

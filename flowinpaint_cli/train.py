@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from flowinpaint_cli.options import height_and_width
 from flowinpaint_cli.outputs import Outputs
 from flowinpaint_cli.terminal import notice, progress_bar, say
 
@@ -28,12 +29,6 @@ Data = Literal[
     "things-final",
     "hd1k",
 ]
-
-
-def _height_and_width(text: str) -> tuple[int, int]:
-    if not (match := re.fullmatch(r"(\d+)[xX×](\d+)", text.strip())):
-        raise ValueError(f"--size: expected WIDTHxHEIGHT, such as 256x192, received {text!r}")
-    return int(match[2]), int(match[1])
 
 
 def _counts(text: str) -> tuple[int, ...]:
@@ -101,7 +96,7 @@ def train(
     if steps is None and minutes is None:
         raise ValueError("Expected a budget: --steps or --minutes")
     Outputs().folder(folder)
-    sides = _height_and_width(size)
+    sides = height_and_width(size)
     model_options = {
         "quality": quality,
         "regularizer": regularizer,
@@ -110,8 +105,10 @@ def train(
         "precision": precision,
     }
 
+    from flowinpaint_tf.ops import keep_freed_memory
     from flowinpaint_tf.training import Progress, train_stage
 
+    keep_freed_memory()
     with progress_bar() as bar:
         task = bar.add_task("Preparing", total=100)
 

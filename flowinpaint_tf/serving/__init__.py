@@ -1,5 +1,5 @@
-"""SavedModels for TensorFlow Serving and other servers."""
+"""Exports: SavedModels, ONNX and LiteRT."""
 
-from flowinpaint_tf.serving.saved_model import export
+from flowinpaint_tf.serving.exporting import export
 
 __all__ = ["export"]

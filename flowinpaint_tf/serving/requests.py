@@ -1,4 +1,4 @@
-"""Turns a request's tensors into frames inside the graph, refusing bad ones as InvalidArgument."""
+"""Requests and replies, inside the graph. Bad requests are refused as InvalidArgument."""
 
 import tensorflow as tf
 
@@ -6,6 +6,11 @@ import tensorflow as tf
 _SMALLEST_COUNTED_SIDE = 32
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _JPEG_SIGNATURE = b"\xff\xd8\xff"
+_SERVED = ("flow", "confidence", "uncertainty")
+
+
+def served_outputs(stages: dict[str, tf.Tensor]) -> dict[str, tf.Tensor]:
+    return {name: stages[name] for name in _SERVED if name in stages}
 
 
 def array_frames(first: tf.Tensor, second: tf.Tensor, max_pixels: int) -> list[tf.Tensor]:
