@@ -12,6 +12,7 @@ from flowinpaint_cli.outputs import FLOW, PICTURE, Outputs
 from flowinpaint_cli.terminal import say
 
 _STAGES = ("matches", "confidence", "diffusion", "result", "overview")
+_NUMBERS = (".npy", ".tif", ".tiff")
 
 
 @prompt_interrupt()
@@ -31,6 +32,10 @@ def flow(
         Path | None,
         typer.Option(help="Also save a .png that is white where SECOND does not show a pixel."),
     ] = None,
+    uncertainty: Annotated[
+        Path | None,
+        typer.Option(help="Also save the expected error: in pixels as .npy or .tif, or pictured."),
+    ] = None,
     preview: options.Preview = None,
     stages: Annotated[
         Path | None,
@@ -47,6 +52,7 @@ def flow(
     outputs.file(output, FLOW)
     outputs.file(backward, FLOW)
     outputs.file(occlusion, [".png"])
+    outputs.file(uncertainty, (*PICTURE, ".npy"))
     for picture in (preview, *stage_files.values()):
         outputs.file(picture, PICTURE)
 
@@ -57,7 +63,8 @@ def flow(
     from flowinpaint_tf.io.flow_files import describe_flow, write_flow
     from flowinpaint_tf.io.frames import load_frame
     from flowinpaint_tf.io.images import write_picture
-    from flowinpaint_tf.visualization.pictures import flow_picture
+    from flowinpaint_tf.io.samples import Samples, write_samples
+    from flowinpaint_tf.visualization.pictures import error_picture, flow_picture
     from flowinpaint_tf.visualization.stages import stage_pictures
 
     frames = load_frame(first, "FIRST"), load_frame(second, "SECOND")
@@ -69,12 +76,19 @@ def flow(
         value_range=value_range,
         bidirectional=bool(backward or occlusion),
     )
+    if uncertainty and result.uncertainty is None:
+        raise ValueError(f"--uncertainty: the model {model} does not predict it; cascade does")
     outputs.create_folders()
     write_flow(output, result.flow)
     if backward:
         write_flow(backward, result.backward)
     if occlusion and result.occlusion is not None:
         write_picture(occlusion, result.occlusion.astype("uint8") * 255)
+    if uncertainty and result.uncertainty is not None:
+        if uncertainty.suffix.lower() in _NUMBERS:
+            write_samples(uncertainty, Samples(result.uncertainty))
+        else:
+            write_picture(uncertainty, error_picture(result.uncertainty))
     if preview:
         colors = flow_picture(result.flow, max_flow=max_flow, legend=legend, arrows=arrows)
         write_picture(preview, colors)

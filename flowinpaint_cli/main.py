@@ -16,8 +16,10 @@ from flowinpaint_cli.info import info
 from flowinpaint_cli.inpaint import inpaint
 from flowinpaint_cli.show import show
 from flowinpaint_cli.terminal import notice, quiet_libraries
+from flowinpaint_cli.track import track
 from flowinpaint_cli.train import train
 from flowinpaint_cli.video import video
+from flowinpaint_cli.warp import warp
 
 app = typer.Typer(
     add_completion=False,
@@ -29,6 +31,8 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(flow)
 app.command()(video)
+app.command()(warp)
+app.command()(track)
 app.command()(inpaint)
 app.command()(show)
 app.command("eval")(evaluate)

@@ -1,10 +1,17 @@
 """Options that several commands share."""
 
 import math
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
+
+
+def height_and_width(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d+)[xX×](\d+)", text.strip())):
+        raise ValueError(f"--size: expected WIDTHxHEIGHT, such as 256x192, received {text!r}")
+    return int(match[2]), int(match[1])
 
 
 def _fraction(value: float | None) -> float | None:
@@ -30,8 +37,8 @@ Model = Annotated[
     typer.Option(
         "--model",
         metavar="M",
-        help="auto, which is the best shipped model; a preset such as pyramid, tv or tgv; "
-        "or a .keras file.",
+        help="auto, which is the best shipped model; a preset such as cascade, pyramid, tv or "
+        "tgv; or a .keras file.",
     ),
 ]
 Quality = Annotated[Literal["fast", "balanced", "best"], typer.Option(help="Trade time for error.")]
@@ -64,5 +71,15 @@ MaxFlow = Annotated[
         help="The motion, in pixels, that gets full colour. By default it fits the flow.",
     ),
 ]
+Sequence = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="INPUT",
+        help="A video, a stack or a folder of frames; or frames, as in cam1_*.png or %04d.png.",
+    ),
+]
+Start = Annotated[int, typer.Option(min=0, help="The first frame, counted from 0.")]
+Stop = Annotated[int | None, typer.Option(min=0, help="Stop before this frame.")]
+Step = Annotated[int, typer.Option(min=1, help="Use every Nth frame.")]
 Legend = Annotated[bool, typer.Option(help="Draw the colour wheel and its scale in a corner.")]
 Arrows = Annotated[bool, typer.Option("--arrows", help="Draw arrows over the colours.")]

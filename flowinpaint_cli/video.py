@@ -14,13 +14,7 @@ from flowinpaint_cli.terminal import progress_bar, say
 
 @prompt_interrupt()
 def video(
-    inputs: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="INPUT",
-            help="A video, a stack or a folder of frames; or frames, as in cam1_*.png or %04d.png.",
-        ),
-    ],
+    inputs: options.Sequence,
     output: Annotated[
         Path,
         typer.Option(
@@ -35,9 +29,9 @@ def video(
     flow_format: Annotated[
         Literal["flo", "png", "pfm", "npy"], typer.Option("--format", help="Of the flow files.")
     ] = "flo",
-    start: Annotated[int, typer.Option(min=0, help="The first frame, counted from 0.")] = 0,
-    stop: Annotated[int | None, typer.Option(min=0, help="Stop before this frame.")] = None,
-    step: Annotated[int, typer.Option(min=1, help="Use every Nth frame.")] = 1,
+    start: options.Start = 0,
+    stop: options.Stop = None,
+    step: options.Step = 1,
     model: options.Model = "auto",
     quality: options.Quality = "balanced",
     scale: options.Scale = None,
@@ -86,3 +80,6 @@ def video(
         say(f"{folder}: {saved.files[0].name} to {saved.files[-1].name}{reused}")
     if movie:
         say(f"{movie}: {len(saved.files)} frames{reused}, full colour at {saved.max_flow:.1f} px")
+    for frame, time in saved.cuts:
+        when = "" if time is None else f", at {time:.2f} s"
+        say(f"Cut after frame {frame}{when}: that pair's flow means nothing")

@@ -1,13 +1,15 @@
 """From two frames to the flow and the stages behind it."""
 
+import itertools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from functools import partial
 
 import numpy as np
 
+from flowinpaint_tf.inference.batches import batch_pairs, stack_fields
 from flowinpaint_tf.inference.callers import check_can_run
 from flowinpaint_tf.inference.graphs import Encoded, ModelSource, Stages, flow_graphs, resolve_model
 from flowinpaint_tf.inference.missing import inpaint_unknown
@@ -25,17 +27,21 @@ from flowinpaint_tf.io.levels import Levels
 
 # Larger frames keep the cores busy by themselves, and a second pair would take gigabytes.
 _OVERLAPPED_PIXELS = 1280 * 720
+# Small pairs of a batch run together, up to this many pixels.
+_CHUNK_PIXELS = 2**18
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FlowResult:
     """NumPy arrays of the frames' size, float32 unless said otherwise.
 
+    From a batch of pairs, each has a batch axis in front.
+
     Attributes:
         flow: `[H, W, 2]`, `(dx, dy)` in pixels, so that `second(p + flow(p)) ≈ first(p)`.
         matches: `[H, W, 2]`, what the last inpainting was given. In `tv` and `tgv` that is each
-            pixel's best match, outliers included; in `pyramid` it is a small correction of flow
-            that is already inpainted.
+            pixel's best match, outliers included; in `cascade` and `pyramid` it is a small
+            correction of flow that is already inpainted.
         confidence: `[H, W, 1]`, how firmly the flow is held to each match; 0 ignores it.
         diffusion: `[H, W, 2]`, from 0 to 1, how firmly a pixel's flow is tied to that of its
             right and lower neighbours.
@@ -71,7 +77,8 @@ def estimate_flow(
     Args:
         first, second: Paths, PIL images, or arrays or tensors `[H, W]` or `[H, W, channels]` in
             RGB order, of one size. Values may be in any units. NaN and masked pixels are
-            unknown, and the flow is inpainted over them.
+            unknown, and the flow is inpainted over them. Or two batches: `[B, H, W, channels]`
+            with B above 1, or lists of such frames. Each pair gives what it would give alone.
         model: A name from `fi.models.presets()`, the path of a saved model, or a model. `"auto"`
             is the best shipped one, and may change between releases.
         quality: `"fast"`, `"balanced"` or `"best"`, for a model given by name. A saved or loaded
@@ -86,17 +93,21 @@ def estimate_flow(
         >>> flow = fi.estimate_flow("frame1.png", "frame2.png").flow
     """
     check_can_run()
-    frames = load_frame(first, "first"), load_frame(second, "second")
-    check_same_size(*frames)
-    check_not_blank(*frames)
-    estimator = Estimator(
+    make_estimator = partial(
+        Estimator,
         model=model,
         quality=quality,
         scale=scale,
         bidirectional=bidirectional,
         value_range=value_range,
     )
-    return estimator.estimate(*frames)
+    if batch := batch_pairs(first, second):
+        results = make_estimator().estimate_each(batch.pairs)
+        return FlowResult(**stack_fields(map(vars, results), batch.size))
+    frames = load_frame(first, "first"), load_frame(second, "second")
+    check_same_size(*frames)
+    check_not_blank(*frames)
+    return make_estimator().estimate(*frames)
 
 
 class Estimator:
@@ -154,6 +165,25 @@ class Estimator:
             self.stretch.apply(first, levels[0], size), self.stretch.apply(second, levels[1], size)
         )
         return _result(_finished(stages, first, second), first.size)
+
+    def estimate_each(self, pairs: Iterator[tuple[Frame, Frame]]) -> Iterator[FlowResult]:
+        """For pairs of one size, with no blank frame. It holds only a chunk of them at a time."""
+        for pair in pairs:
+            size = working_size(pair[0].size, self._scale)
+            count = _CHUNK_PIXELS // (size[0] * size[1])
+            if count < 2 or self._bidirectional:
+                yield self.estimate(*pair)
+                continue
+            chunk = [pair, *itertools.islice(pairs, count - 1)]
+            rgb = [
+                list(map(partial(self.stretch.apply, size=size), one, self.stretch.levels(*one)))
+                for one in chunk
+            ]
+            batches = (np.stack(frames) for frames in zip(*rgb, strict=True))
+            for stages, (first, second) in zip(
+                self._graphs.run_batch(*batches), chunk, strict=True
+            ):
+                yield _result(_finished(stages, first, second), first.size)
 
     def _decode(self, one: Encoded, two: Encoded, first: Frame, second: Frame) -> FlowResult:
         stages = _finished(self._graphs.decode(one, two), first, second)

@@ -1,5 +1,6 @@
 """Models traced once, for frames of every size, and shared between threads."""
 
+import contextlib
 import functools
 import os
 import threading
@@ -13,7 +14,10 @@ import numpy as np
 import tensorflow as tf
 
 from flowinpaint_tf import models
+from flowinpaint_tf.garbage import collection_paused
 from flowinpaint_tf.io.atomic import StrPath
+from flowinpaint_tf.models.portable import is_lean
+from flowinpaint_tf.ops.stock import stock_ops_in_use, use_stock_ops
 
 # A shipped model's name, a file, or a model.
 ModelSource: TypeAlias = StrPath | keras.Model
@@ -22,6 +26,7 @@ ModelSource: TypeAlias = StrPath | keras.Model
 Stages = dict[str, np.ndarray]
 
 FRAME = tf.TensorSpec([1, None, None, 3], tf.float32)
+_BATCH = tf.TensorSpec([None, None, None, 3], tf.float32)
 
 # Neither building a Keras model nor tracing is safe from several threads; running a graph is.
 building = threading.RLock()
@@ -43,6 +48,7 @@ class FlowGraphs:
 
     def __init__(self, model: keras.Model) -> None:
         self._encoder, self._decoder = models.split_model(model)
+        self._lean = stock_ops_in_use() and is_lean(model)
         self._traced: dict[str, Any] = {}
 
     def run(self, first: np.ndarray, second: np.ndarray) -> Stages:
@@ -50,6 +56,11 @@ class FlowGraphs:
         frames = tf.constant(first[None]), tf.constant(second[None])
         del first, second
         return _unbatch(self._graph(self._whole, FRAME, FRAME)(*frames))
+
+    def run_batch(self, firsts: np.ndarray, seconds: np.ndarray) -> list[Stages]:
+        frames = tf.constant(firsts), tf.constant(seconds)
+        stages = self._graph(self._batch, _BATCH, _BATCH)(*frames)
+        return [_unbatch(stages, index) for index in range(len(firsts))]
 
     def encode(self, rgb: np.ndarray) -> Encoded:
         frame = tf.constant(rgb[None])
@@ -64,7 +75,8 @@ class FlowGraphs:
     def _graph(self, method: Callable[..., Any], *signature: tf.TensorSpec) -> Any:
         with building:
             if method.__name__ not in self._traced:
-                self._traced[method.__name__] = trace(method, *signature)
+                with use_stock_ops(lean=True) if self._lean else contextlib.nullcontext():
+                    self._traced[method.__name__] = trace(method, *signature)
             return self._traced[method.__name__]
 
     def _encode(self, frame: tf.Tensor) -> list[tf.Tensor]:
@@ -76,14 +88,18 @@ class FlowGraphs:
     def _whole(self, first: tf.Tensor, second: tf.Tensor) -> dict[str, tf.Tensor]:
         return self._decode(first, second, *self._encode(first), *self._encode(second))
 
+    def _batch(self, firsts: tf.Tensor, seconds: tf.Tensor) -> dict[str, tf.Tensor]:
+        """A graph of its own, since a known batch size spares single pairs many ops."""
+        return self._whole(firsts, seconds)
 
-def _unbatch(stages: dict[str, tf.Tensor]) -> Stages:
-    return {name: np.asarray(value.numpy()[0], np.float32) for name, value in stages.items()}
+
+def _unbatch(stages: dict[str, tf.Tensor], index: int = 0) -> Stages:
+    return {name: np.array(np.asarray(value)[index], np.float32) for name, value in stages.items()}
 
 
 def trace(function: Callable[..., Any], *signature: tf.TensorSpec) -> Any:
     """Returns a concrete function, which can never be traced again."""
-    with building:
+    with building, collection_paused():
         return tf.function(function, autograph=False).get_concrete_function(*signature)
 
 
@@ -111,7 +127,7 @@ def resolve_model(model: ModelSource, quality: str = "balanced") -> keras.Model:
     if Path(model).is_file():
         status = Path(model).stat()
         version = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
-    with building:
+    with building, collection_paused():
         return _load(os.fspath(model), quality, version)
 
 

@@ -3,6 +3,7 @@
 from flowinpaint_tf.layers.inpainting import TGVInpainting, TVInpainting
 from flowinpaint_tf.layers.learned_steps import LearnedStepTVInpainting
 from flowinpaint_tf.layers.matching import LocalCorrelation, MinProjectedCorrelation, QuadFit
+from flowinpaint_tf.layers.warping import Warp
 
 __all__ = [
     "LearnedStepTVInpainting",
@@ -11,4 +12,5 @@ __all__ = [
     "QuadFit",
     "TGVInpainting",
     "TVInpainting",
+    "Warp",
 ]

@@ -6,7 +6,6 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from flowinpaint_tf.arguments import check_integer  # noqa: F401
 from flowinpaint_tf.ops.stock import stock_ops_in_use
 
 if keras.backend.backend() != "tensorflow":
@@ -29,19 +28,6 @@ class Float32Layer(keras.layers.Layer):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**{**kwargs, "autocast": False})
 
-
-class OpLayer(Float32Layer):
-    """A layer around one of the custom ops."""
-
-    @property
-    def supports_jit(self) -> bool:
-        """XLA has no kernels for custom ops. Keras reads this, and leaves `jit_compile` off."""
-        return stock_ops_in_use()
-
-    @supports_jit.setter
-    def supports_jit(self, _: bool) -> None:
-        """Keras's constructor assigns it."""
-
     def check_inputs(self, inputs: Any, *names: str, optional: int = 0) -> None:
         """Checks that `inputs` lists one tensor or shape of rank 4 for each name."""
         listed = isinstance(inputs, Sequence) and not any(
@@ -59,6 +45,19 @@ class OpLayer(Float32Layer):
                     f"{type(self).__name__} expected `{name}` of shape "
                     f"[batch, height, width, channels], received {shape}"
                 )
+
+
+class OpLayer(Float32Layer):
+    """A layer around one of the custom ops."""
+
+    @property
+    def supports_jit(self) -> bool:
+        """XLA has no kernels for custom ops. Keras reads this, and leaves `jit_compile` off."""
+        return stock_ops_in_use()
+
+    @supports_jit.setter
+    def supports_jit(self, _: bool) -> None:
+        """Keras's constructor assigns it."""
 
 
 def as_float32(tensors: Sequence[Any]) -> list[tf.Tensor]:

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from flowinpaint_tf.io.flow_files import read_flow, write_flow
 from flowinpaint_tf.io.folders import list_files
 from flowinpaint_tf.io.videos import check_video_output, write_video
 from flowinpaint_tf.video.ahead import one_ahead
+from flowinpaint_tf.video.cuts import is_cut, thumbnails
 from flowinpaint_tf.video.journal import Journal, pair_digest, settings_digest
 from flowinpaint_tf.video.stream import FramePairs
 from flowinpaint_tf.visualization.colors import SCALE_FLOOR
@@ -36,11 +38,29 @@ class ColorVideo:
     arrows: bool = False
 
 
+class Cut(NamedTuple):
+    """The number and the time of the last frame before it."""
+
+    frame: int
+    time: float | None
+
+
 @dataclass
 class Saved:
     files: list[Path] = field(default_factory=list)
     reused: int = 0
     max_flow: float | None = None
+    cuts: list[Cut] = field(default_factory=list)
+
+
+class _Job(NamedTuple):
+    """`finish` is None if an earlier run's file is kept."""
+
+    path: Path
+    inputs: str
+    finish: Callable[[], FlowResult] | None
+    thumbnails: list[np.ndarray]
+    place: Cut
 
 
 def save_video_flow(
@@ -75,7 +95,7 @@ def save_video_flow(
     settings = settings_digest(model, estimator.model, quality, scale)
     times: list[float] = []
 
-    def jobs() -> Iterator[tuple[Path, str, Callable[[], FlowResult] | None]]:
+    def jobs() -> Iterator[_Job]:
         for index, first, second in pairs:
             if first.time is not None:
                 times.append(first.time)
@@ -84,13 +104,16 @@ def save_video_flow(
             path = folder / f"{index:06d}{extension}"
             inputs = pair_digest(settings, first, second, levels)
             done = journal.is_current(path, inputs)
-            yield path, inputs, None if done else estimator.start(first, second, levels)
+            finish = None if done else estimator.start(first, second, levels)
+            small = thumbnails(first, second, levels)
+            yield _Job(path, inputs, finish, small, Cut(index, first.time))
 
     saved, damage = Saved(), None
     try:
-        for path, inputs, finish in one_ahead(jobs()):
+        for path, inputs, finish, small, place in one_ahead(jobs()):
             progress("Estimating", len(saved.files), pairs.expected)
             if finish is None:
+                flow = _load(path)
                 saved.reused += 1
             else:
                 flow = finish().flow
@@ -100,6 +123,8 @@ def save_video_flow(
                 _store(path, flow)
                 journal.record(path, inputs)
             saved.files.append(path)
+            if is_cut(*small, flow):
+                saved.cuts.append(place)
     except (OSError, ValueError) as error:
         if not saved.files:
             raise

@@ -2,7 +2,7 @@
 
 import itertools
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from flowinpaint_tf.inference.callers import check_can_run
@@ -11,6 +11,7 @@ from flowinpaint_tf.inference.graphs import ModelSource
 from flowinpaint_tf.io.frames import Frame
 from flowinpaint_tf.io.sources import VideoSource, open_frames
 from flowinpaint_tf.video.ahead import one_ahead
+from flowinpaint_tf.video.cuts import is_cut, thumbnails
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,10 +21,13 @@ class VideoResult(FlowResult):
     Attributes:
         index: Its number, counted from 0. Of PIV's `_a` and `_b` files, the pair's number.
         time: Seconds since the source's first frame, or `None` if it has no time stamps.
+        is_cut: Whether the two frames are unrelated, as across a scene cut. The flow then means
+            nothing.
     """
 
     index: int
     time: float | None = None
+    is_cut: bool = False
 
 
 def estimate_video(
@@ -64,14 +68,21 @@ def estimate_video(
         value_range=value_range,
         consecutive=True,
     )
+
+    def begin(index: int, first: Frame, second: Frame) -> Callable[[], VideoResult]:
+        levels = estimator.stretch.levels(first, second)
+        estimate = estimator.start(first, second, levels)
+        time, small = first.time, thumbnails(first, second, levels)
+
+        def finish() -> VideoResult:
+            result = estimate()
+            cut = is_cut(*small, result.flow)
+            return VideoResult(index=index, time=time, is_cut=cut, **vars(result))
+
+        return finish
+
     # Returning a generator, instead of being one, reports bad arguments at the call.
-    started = (
-        (index, first.time, estimator.start(first, second)) for index, first, second in pairs
-    )
-    return (
-        VideoResult(index=index, time=time, **vars(finish()))
-        for index, time, finish in one_ahead(started)
-    )
+    return (finish() for finish in one_ahead(itertools.starmap(begin, pairs)))
 
 
 class FramePairs:
@@ -89,6 +100,7 @@ class FramePairs:
                 f"stop: expected more than {last_needed}, to include two frames, received {stop}"
             )
         self._range = start, stop, step
+        self.step = step
         self.rate = self._frames.rate / step
         count = self._frames.count
         self.expected: int | None = None
@@ -96,6 +108,11 @@ class FramePairs:
             self.expected = len(range(count // 2)[start:stop:step])
         elif count is not None:
             self.expected = max(0, len(range(count)[start:stop:step]) - 1)
+
+    @property
+    def are_chained(self) -> bool:
+        """Whether each pair starts with the frame that ended the last."""
+        return not self._frames.paired or self.expected == 1
 
     def __iter__(self) -> Iterator[tuple[int, Frame, Frame]]:
         return self._recordings() if self._frames.paired else self._consecutive()

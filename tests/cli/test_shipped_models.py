@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from skimage import data
 
-from flowinpaint_tf import diagnostics
+from flowinpaint_tf import diagnostics, estimate_flow
 from flowinpaint_tf.inpainting import inpaint_flow
 from flowinpaint_tf.io import read_flow, read_image, write_flow
+from flowinpaint_tf.visualization.pictures import error_picture
 from tests.square_scene import square_scene
 from tests.tracker import save
 
@@ -50,3 +51,16 @@ def test_inpaint_passes_on_each_of_its_files(run):
     np.testing.assert_array_equal(read_flow("out.flo"), expected)
     assert read_image("p.jpg").shape == first.shape
     assert "never overwritten" in run("inpaint a.png in.png -o in.png", status=1).err
+
+
+@pytest.mark.slow
+def test_uncertainty_is_saved_as_numbers_or_as_a_picture(run):
+    first, second, _ = square_scene()
+    command = f"flow {save(Path('a.png'), first)} {save(Path('b.png'), second)} -o f.flo --model"
+    assert "cascade does" in run(f"{command} pyramid --uncertainty u.npy", status=1).err
+    assert not Path("f.flo").exists()
+    run(f"{command} cascade --uncertainty u.npy")
+    expected = estimate_flow(first, second, model="cascade").uncertainty
+    np.testing.assert_array_equal(np.load("u.npy"), expected, strict=True)
+    run(f"{command} cascade --uncertainty u.png")
+    np.testing.assert_array_equal(read_image("u.png"), error_picture(expected))

@@ -40,6 +40,7 @@ CASES = {
         _problem(*(np.full((*SHAPE[:3], 1), value, np.float32) for value in (0.7, 0.4))),
     ),
     "learned_steps": (partial(layers.LearnedStepTVInpainting, 3, delta=0.2), _problem()),
+    "warp": (partial(layers.Warp, fill=0.5), [_features()[0], inputs.flow(SHAPE)]),
 }
 
 

@@ -139,7 +139,7 @@ def test_a_training_step_moves_every_weight_in_front_of_it_and_its_own(name):
     assert all(np.isfinite(weight).all() for weight in weights_after_a_step(name))
 
 
-@each_layer
+@pytest.mark.parametrize("name", [name for name in CASES if name != "warp"])
 def test_asking_for_xla_warns_and_goes_on_without(name):
     model = functional(name)
     with pytest.warns(UserWarning, match="jit_compile"):
