@@ -47,7 +47,7 @@ class BuildOps(build_ext):
             if ops_are_required() or self.werror or (self.inplace and has_compiler()):
                 raise
             print(f"{error}\nGoing on with TensorFlow's slower stock ops.", file=sys.stderr)
-            self.extensions = []
+            self.extensions.clear()
             if not self.inplace:
                 for stale in (Path(self.build_lib) / LIBRARY).parent.glob(f"{LIBRARY.stem}.*"):
                     stale.unlink()

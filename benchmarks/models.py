@@ -97,6 +97,14 @@ def error_ratio(errors: dict[str, float], reference: dict[str, float]) -> float:
     return statistics.geometric_mean(ratios)
 
 
+def errors_by_kind(errors: dict[str, float]) -> dict[str, float]:
+    """Footage's pairs are named KIND/NUMBER."""
+    kinds = defaultdict(list)
+    for pair, error in errors.items():
+        kinds[pair.partition("/")[0]].append(error)
+    return {kind: statistics.mean(values) for kind, values in kinds.items()}
+
+
 def table_row(label: str, errors: Errors, reference: Errors, sets: Iterable[str]) -> str:
     """Each set's mean error, and the geometric mean of its pairs' errors over the reference's."""
     cells = [label]
@@ -114,7 +122,7 @@ def main() -> None:
     parser.add_argument("--precision", default="auto")
     arguments = parser.parse_args()
 
-    sets = arguments.sets
+    sets, kinds = arguments.sets, {}
     peers = peer_errors(arguments.data, sets)
     print(f"| Method | {' | '.join(sets)} |\n|{' --- |' * (len(sets) + 1)}")
     for method, errors in peers.items():
@@ -124,6 +132,12 @@ def main() -> None:
         model = fi.load_model(name, quality=quality or "balanced", precision=arguments.precision)
         errors = model_errors(arguments.data, model, sets)
         print(table_row(label, errors, peers[REFERENCE], sets), flush=True)
+        kinds[label] = errors_by_kind(errors["footage"])
+    if "footage" in sets:
+        kinds[REFERENCE] = errors_by_kind(peers[REFERENCE]["footage"])
+        print(f"\n| Footage | {' | '.join(kinds)} |\n| --- |{' --: |' * len(kinds)}")
+        for kind in sorted(kinds[REFERENCE]):
+            print(f"| {kind} | {' | '.join(f'{means[kind]:.2f}' for means in kinds.values())} |")
 
 
 if __name__ == "__main__":

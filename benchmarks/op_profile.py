@@ -50,7 +50,7 @@ def print_table(runs: list[Counter[tuple[str, str]]], by_node: bool, rows: int) 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", nargs="?", default="default", help="NAME[:QUALITY]")
+    parser.add_argument("model", nargs="?", default="auto", help="NAME[:QUALITY]")
     parser.add_argument("--size", default="1024x436", help="WIDTHxHEIGHT")
     parser.add_argument("--threads", type=int, default=len(os.sched_getaffinity(0)))
     parser.add_argument("--repeats", type=int, default=5)

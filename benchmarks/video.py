@@ -66,7 +66,7 @@ def print_memory(clip: Path, model: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("measure", choices=["time", "memory"])
-    parser.add_argument("--model", default="default")
+    parser.add_argument("--model", default="auto")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "pan.mp4")

@@ -49,7 +49,7 @@ def tracker(monkeypatch):
     counts = SimpleNamespace(loads=[], traces=0, encodes=0)
     encode = graphs.FlowGraphs.encode
 
-    def load_model(name, *, quality):
+    def load_model(name, *, quality, precision=None):
         counts.loads.append((str(name), quality))
         return keras.Model()
 

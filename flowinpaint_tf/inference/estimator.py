@@ -29,6 +29,8 @@ from flowinpaint_tf.io.levels import Levels
 _OVERLAPPED_PIXELS = 1280 * 720
 # Small pairs of a batch run together, up to this many pixels.
 _CHUNK_PIXELS = 2**18
+# A mask's F1 is highest where the threshold on a true probability is half of that F1.
+_OCCLUDED = 0.35
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -225,6 +227,8 @@ def _finished(stages: Stages, first: Frame, second: Frame) -> Stages:
 
 
 def _result(stages: Stages, size: Size) -> FlowResult:
+    if "occlusion" in stages:
+        stages = stages | {"occlusion": (stages["occlusion"] > _OCCLUDED).astype(np.float32)}
     names = [field.name for field in fields(FlowResult) if field.name in stages]
     full = {name: enlarge(name, stages[name], size) for name in names}
     if "occlusion" in full:

@@ -43,7 +43,7 @@ def warp(
     if isinstance(flow, str | os.PathLike):
         flow = read_flow(flow)
     vectors, unknown_vectors = split_mask(flow, "flow", "an array of flow or a path")
-    flow = np.ma.array(vectors, mask=unknown_vectors)
+    flow = np.ma.array(vectors, mask=False if unknown_vectors is None else unknown_vectors)
     unbatched = flow.ndim == 4 and len(flow) == 1 and values.shape[:3] != flow.shape[:3]
     flow = flow[0] if unbatched else flow
     pixels = as_flow(flow[0] if flow.ndim == 4 and len(flow) else flow, "flow").shape[:2]

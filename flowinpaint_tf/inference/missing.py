@@ -8,7 +8,7 @@ from flowinpaint_tf.io.frames import Frame
 from flowinpaint_tf.io.resampling import fill_holes, resize_channel
 
 # A pixel is well surrounded if, within about this many pixels, nearly as many are known as usual.
-_REACH, _SURROUNDED = 4, 0.85
+_REACH, _SURROUNDED = 8, 0.95
 
 
 def inpaint_unknown(stages: Stages, first: Frame, second: Frame) -> Stages:

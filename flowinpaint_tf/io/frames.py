@@ -81,6 +81,9 @@ class Frame:
         if levels is None:
             levels = BYTE_LEVELS if self.kind == "byte" else stored_levels(self.samples, self.known)
         height, width = size or self.size
+        plain = self.kind == "byte" and levels == BYTE_LEVELS and self.known is None
+        if plain and not despeckle and self.samples.shape == (height, width, 3):
+            return self.samples.astype(np.float32, order="C")
         rgb = np.empty((height, width, 3), np.float32)
         # One channel at a time, so that a large photo is never held whole as floats.
         for index in range(self.samples.shape[2]):

@@ -94,8 +94,8 @@ def build(config: Config, precision: str | None = None) -> keras.Model:
     last = _prediction(refined["flow"], 1, {"cues": refined.pop("cues")})
 
     def search(stride: int, radius: int | None) -> Search:
-        scaled = (part * TEMPERATURE**0.5 for part in features[stride])
-        return Search(*scaled, stride=stride, radius=radius, loss_weight=0.5)
+        one, other = (part * TEMPERATURE**0.5 for part in features[stride])
+        return Search(one, other, stride, radius, loss_weight=0.5)
 
     return flow_model(
         "cascade",
@@ -112,7 +112,7 @@ def build(config: Config, precision: str | None = None) -> keras.Model:
 
 
 def _prediction(flow: Any, stride: int, heads: dict[str, Any]) -> Prediction:
-    parts = {
+    parts: dict[str, Any] = {
         name: heads[name] for name in ("candidates", "log_shares", "affine_fit") if name in heads
     }
     if "cues" in heads:

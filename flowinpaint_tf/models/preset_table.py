@@ -38,7 +38,7 @@ PRESETS = {
     "tgv": Preset("The paper's model with the TGV solver", paper.build, paper.qualities("tgv")),
 }
 # "auto" may change between releases; "default" may not.
-ALIASES = {"auto": "pyramid", "default": "pyramid"}
+ALIASES = {"auto": "cascade", "default": "pyramid"}
 NAMES = (*PRESETS, *ALIASES)
 
 

@@ -142,7 +142,7 @@ def follow_points(
         if not ended and not frame.is_blank:
             rgb = stretch.apply(frame, levels[1], size)
             link, encoded = tracker.link_to(rgb)
-            ended = is_cut(*thumbnails(last, frame, levels), link.flow)
+            ended = is_cut(thumbnails(last, frame, levels), link.flow)
             if ended:
                 points = np.full_like(points, np.nan)
             else:

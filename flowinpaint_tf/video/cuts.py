@@ -27,8 +27,9 @@ def thumbnails(first: Frame, second: Frame, levels: Sequence[Levels]) -> list[np
     return [_thumbnail(*one, size) for one in zip((first, second), levels, strict=True)]
 
 
-def is_cut(first: np.ndarray, second: np.ndarray, flow: np.ndarray) -> bool:
+def is_cut(small_frames: Sequence[np.ndarray], flow: np.ndarray) -> bool:
     """Whether too little of the `thumbnails`' detail agrees. Without detail there is no cut."""
+    first, second = small_frames
     if min(first.shape) < _BLOCK or np.isnan(flow[0, 0, 0]):
         return False
     ratios = np.divide(first.shape, flow.shape[:2])[::-1]

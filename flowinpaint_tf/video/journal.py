@@ -15,7 +15,7 @@ from flowinpaint_tf.io.levels import Levels, usual_levels
 from flowinpaint_tf.models.preset_table import ALIASES, PRESETS
 
 _NAME = ".flowinpaint-journal"
-_AUTO = "auto"
+_AUTO, _RELEASE = "auto", "release"
 
 
 class Journal:
@@ -29,6 +29,9 @@ class Journal:
         self._path = folder / _NAME
         text = self._path.read_text("ascii", "replace") if self._path.is_file() else ""
         self._entries = dict(line.partition(" ")[::2] for line in text.splitlines())
+        self.began_in_0_1 = bool(self._entries) and (
+            _AUTO not in self._entries or _RELEASE in self._entries
+        )
 
     def choose_model(self, model: ModelSource) -> ModelSource:
         """`auto` stays the preset that it was when the run began, so one model makes it all."""
@@ -48,6 +51,8 @@ class Journal:
 
     def note_auto(self, preset: str | None) -> None:
         """What `auto` stands for in this run, or `None` if the model was named."""
+        if self.began_in_0_1 and _RELEASE not in self._entries:
+            self._append(_RELEASE, "0.1")
         if self._entries.get(_AUTO) != (preset or "-"):
             self._append(_AUTO, preset or "-")
 

@@ -5,16 +5,19 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from flowinpaint_tf import models
 from flowinpaint_tf.inference.estimator import Estimator, FlowResult
 from flowinpaint_tf.inference.graphs import ModelSource
 from flowinpaint_tf.io.atomic import atomic_file
 from flowinpaint_tf.io.flow_files import read_flow, write_flow
 from flowinpaint_tf.io.folders import list_files
 from flowinpaint_tf.io.videos import check_video_output, write_video
+from flowinpaint_tf.models.preset_table import NAMES
+from flowinpaint_tf.ops import has_reduced_precision
 from flowinpaint_tf.video.ahead import one_ahead
 from flowinpaint_tf.video.cuts import is_cut, thumbnails
 from flowinpaint_tf.video.journal import Journal, pair_digest, settings_digest
@@ -89,9 +92,11 @@ def save_video_flow(
     journal = Journal(folder)
     _check_no_foreign_files(folder, extension, journal)
     automatic, model = model == "auto", journal.choose_model(model)
-    estimator = Estimator(
-        model=model, quality=quality, scale=scale, value_range=value_range, consecutive=True
-    )
+    chosen: dict[str, Any] = {"model": model, "quality": quality}
+    if journal.began_in_0_1 and model in NAMES and not has_reduced_precision():
+        # That release reduced the search only together with the networks.
+        chosen = {"model": models.load_model(model, quality=quality, precision="float32")}
+    estimator = Estimator(**chosen, scale=scale, value_range=value_range, consecutive=True)
     settings = settings_digest(model, estimator.model, quality, scale)
     times: list[float] = []
 
@@ -123,7 +128,7 @@ def save_video_flow(
                 _store(path, flow)
                 journal.record(path, inputs)
             saved.files.append(path)
-            if is_cut(*small, flow):
+            if is_cut(small, flow):
                 saved.cuts.append(place)
     except (OSError, ValueError) as error:
         if not saved.files:

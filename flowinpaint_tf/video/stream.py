@@ -76,7 +76,7 @@ def estimate_video(
 
         def finish() -> VideoResult:
             result = estimate()
-            cut = is_cut(*small, result.flow)
+            cut = is_cut(small, result.flow)
             return VideoResult(index=index, time=time, is_cut=cut, **vars(result))
 
         return finish

@@ -31,6 +31,7 @@ main()
     assert out.endswith("set()\n") and ("Usage" in out or "extensions" in err)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verbose", [False, True])
 def test_native_logs_reach_the_terminal_only_on_request(verbose):
     script = """
@@ -48,6 +49,7 @@ main()
     assert err == ("native\nlogged\nours\n" if verbose else "ours\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("work", "last_words"),
     [

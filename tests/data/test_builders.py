@@ -9,6 +9,8 @@ from flowinpaint_tf import data
 from flowinpaint_tf.io import read_flow
 from tests.data.trees import write_archives, write_tree
 
+pytestmark = pytest.mark.slow
+
 BUILDERS = {
     "sintel": "Sintel",
     "kitti2012": "Kitti2012",

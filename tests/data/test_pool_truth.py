@@ -83,6 +83,7 @@ def test_a_machine_without_opengl_is_told_what_to_install(monkeypatch):
         Rasterizer()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_flow_aligns_the_frames_in_both_directions_after_storing_and_framing(sampler, kind):
     shifts, ratios = [], []

@@ -39,6 +39,7 @@ def test_samples_have_the_shapes_and_ranges_of_synthetic_ones(run):
         assert set(np.unique(occlusion)) <= {0, 1}
 
 
+@pytest.mark.slow
 def test_a_shard_resumes_in_an_empty_folder_without_rendering_the_past(run, tmp_path):
     resumed = fi.data.scene_pool(tmp_path, size=SIZE, seed=3, start=4, shard=(1, 2))
     np.testing.assert_equal(arrays(resumed, 2), run[1][5::2])
@@ -46,6 +47,7 @@ def test_a_shard_resumes_in_an_empty_folder_without_rendering_the_past(run, tmp_
         assert not list(tmp_path.glob(f"scene-*-{schedule.scene_of(past)}.npz"))
 
 
+@pytest.mark.slow
 def test_a_second_run_finds_its_scenes_and_replaces_a_damaged_one(run):
     folder, samples = run
     (damaged,) = folder.glob(f"scene-*-{schedule.scene_of(1)}.npz")
@@ -57,6 +59,7 @@ def test_a_second_run_finds_its_scenes_and_replaces_a_damaged_one(run):
     assert not [name for name in after if name.startswith(".")]
 
 
+@pytest.mark.slow
 def test_validation_pairs_are_labelled_and_rendered_once(tmp_path):
     scenes = fi.data.validation_scenes(tmp_path, size=SIZE, count=3)
     before, pairs = stamps(tmp_path), arrays(scenes.pairs)
@@ -66,6 +69,7 @@ def test_validation_pairs_are_labelled_and_rendered_once(tmp_path):
     assert stamps(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_photo_that_breaks_off_is_named(tmp_path):
     photo = tmp_path / "material/torn.png"
     photo.parent.mkdir()

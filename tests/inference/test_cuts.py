@@ -31,4 +31,4 @@ HOLE = np.where(np.arange(400) < 250, np.nan, 0)[:, None]
 def test_only_unrelated_frames_are_a_cut(first, second, expected):
     frames = load_frame(first, "first"), load_frame(second, "second")
     flow = np.full((*first.shape[:2], 2), (-30, 9), np.float32)
-    assert is_cut(*thumbnails(*frames, Stretch().levels(*frames)), flow) is expected
+    assert is_cut(thumbnails(*frames, Stretch().levels(*frames)), flow) is expected

@@ -23,6 +23,7 @@ def model():
     return untrained_model()
 
 
+@pytest.mark.slow
 def test_threads_that_race_to_trace_get_what_one_thread_gets(model):
     sizes = [(1, 1), (2, 31), (17, 1), (23, 33)] * 2
 

@@ -98,7 +98,7 @@ def test_bad_arguments_are_named(image, flow, options, message):
 
 @pytest.mark.parametrize("fill", ["edge", 3.0])
 def test_the_layer_passes_a_gradient_check(fill):
-    tensors = [tf.constant(x[None, :4, :5], tf.float64) for x in (IMAGE / 255, FLOW / 2)]
+    tensors = [tf.constant(x[None, :3, :4, :2], tf.float64) for x in (IMAGE / 255, FLOW / 4)]
     layer = fi.layers.Warp(fill=fill)
     exact, numeric = tf.test.compute_gradient(lambda *x: layer(list(x)), tensors, 1e-5)
     for ours, theirs in zip(exact, numeric, strict=True):

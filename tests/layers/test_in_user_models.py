@@ -43,6 +43,7 @@ for path in pathlib.Path(sys.argv[1]).glob("*.keras"):
 """
 
 
+@pytest.mark.slow
 def test_saved_models_load_in_a_fresh_process_without_custom_objects(tmp_path):
     expected = {}
     for name, (_, arrays) in CASES.items():
@@ -147,6 +148,7 @@ def test_asking_for_xla_warns_and_goes_on_without(name):
     assert not model.jit_compile
 
 
+@pytest.mark.slow
 @each_layer
 def test_xla_works_through_the_stock_ops(name):
     with use_stock_ops():

@@ -9,7 +9,7 @@ from flowinpaint_tf.models import cascade, paper, pyramid
 
 _PYRAMID = pyramid.Config((1, 1, 1), (3, 3), 3, max_displacement=8)
 CONFIGS = {
-    "cascade": (cascade.build, cascade.Config((2, 1, 1, 1), (3, 3, 3, 3), max_displacement=16)),
+    "cascade": (cascade.build, cascade.Config((2, 1, 2, 1), (3, 3, 3, 3), max_displacement=16)),
     "tv": (paper.build, paper.Config("tv", (3, 3, 3), 8)),
     "tgv": (paper.build, paper.Config("tgv", (3, 3, 3), 8)),
     "pyramid": (pyramid.build, _PYRAMID),

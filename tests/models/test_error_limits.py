@@ -7,6 +7,8 @@ import pytest
 import flowinpaint_tf as fi
 from benchmarks.models import REFERENCE, error_ratio, model_errors, peer_errors
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("dataset", "folder", "limit"),

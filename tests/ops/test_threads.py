@@ -14,6 +14,7 @@ import flowinpaint_tf.ops as native
 from tests.ops import inputs
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="counts threads through /proc")
 def test_results_and_gradients_have_the_same_bits_for_any_thread_count():
     # TensorFlow reads this once, so it takes a process of its own.

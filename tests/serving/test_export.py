@@ -29,6 +29,7 @@ np.save(output, flows)
 """
 
 
+@pytest.mark.slow
 def test_our_export_and_keras_own_load_in_a_fresh_process(user_model, exported, frames, tmp_path):
     pair = frames(2, 13, 18)
     expected = user_model([np.float32(batch) for batch in pair.values()])

@@ -135,6 +135,7 @@ def test_eight_threads_get_what_one_thread_gets(served, frames):
     np.testing.assert_equal(actual, expected * 3)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads memory from /proc")
 def test_memory_stays_flat_over_500_calls(served, frames):
     request = frames(1, 16, 16)

@@ -76,6 +76,7 @@ def test_a_native_saved_model_gives_its_flow(stored):
     assert_same_flow(reply["flow"], stored["pyramid/flow"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_a_training_run_ends_where_its_release_would(stored, name):
     result, expected = f"runs/{name}/model.keras", stored[f"runs/{name}"]

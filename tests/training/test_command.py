@@ -12,6 +12,8 @@ from flowinpaint_tf.models import build_model, load_model
 from tests.training.regression import flat_weights
 from tests.training.tiny_run import STEPS, command, python, read_until, stored_weights
 
+pytestmark = pytest.mark.slow
+
 NETWORKS = ("features", "confidence", "diffusion")
 
 

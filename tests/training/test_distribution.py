@@ -10,6 +10,7 @@ from tests.training.regression import SCHEDULE, batches, compiled_model, flat_we
 from tests.training.tiny_run import command, python, read_until
 
 
+@pytest.mark.slow
 def test_two_devices_train_and_validate_like_one(tmp_path):
     with python("tests.training.mirrored", tmp_path / "two") as process:
         single, validation = compiled_model(), batches(1000).take(2)
@@ -46,6 +47,7 @@ def two_workers(home, folder):
         ]
 
 
+@pytest.mark.slow
 def test_two_workers_survive_a_kill_and_end_like_one_process(tiny, tmp_path):
     with two_workers(tiny.home, tmp_path) as (chief, other):
         read_until(chief, "step 1 ")

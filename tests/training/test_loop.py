@@ -170,7 +170,7 @@ def test_an_unreadable_file_is_reported_in_one_line(tmp_path):
         pairs = load("folder", root)
         return tf.data.Dataset.zip(batches(step), pairs).map(lambda batch, pair: batch)
 
-    with pytest.raises(ValueError, match=r"^[^\n]*été 0_img2.png: expected a PNG[^\n]*$"):
+    with pytest.raises(ValueError, match=r"^[^\n]*été 0_img2.png: expected a picture[^\n]*$"):
         train(compiled_model(), unreadable, tmp_path / "run", steps=1)
 
 

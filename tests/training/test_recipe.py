@@ -17,6 +17,8 @@ from flowinpaint_tf.training import Phase, run_recipe
 from tests.models.small import frames, randomized
 from tests.training.regression import flat_weights
 
+pytestmark = pytest.mark.slow
+
 
 @dataclasses.dataclass(frozen=True)
 class Config:

@@ -19,6 +19,7 @@ def moved_weights(model, trainer):
     return {id(w) for w, step in zip(model.weights, steps, strict=True) if step > 0.06 * rate}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cascade", "pyramid", "tgv"])
 def test_one_step_moves_every_weight(name):
     model = small_model(name)
@@ -26,6 +27,7 @@ def test_one_step_moves_every_weight(name):
     assert [weight.path for weight in model.weights if id(weight) not in moved] == []
 
 
+@pytest.mark.slow
 def test_each_stage_trains_its_own_networks_and_joint_thaws_the_rest():
     model = small_model("tgv")
     features = {id(weight) for weight in model.get_layer("features").weights}

@@ -49,8 +49,9 @@ class Candidates(OpLayer):
             jumps = tf.concat([x - flow[..., :1], y - flow[..., 1:]], -1)
             return [jumps, lean.local_correlations(first, second, x, y, 0)]
         # The window's gradient trains the features; these would cost as much again.
+        first, second = tf.stop_gradient(first), tf.stop_gradient(second)
         cosines = [
-            ops.local_correlation(*map(tf.stop_gradient, (first, second, candidate)), 0)
+            ops.local_correlation(first, second, tf.stop_gradient(candidate), 0)
             for candidate in candidates
         ]
         jumps = tf.stack([candidate - flow for candidate in candidates], -1)

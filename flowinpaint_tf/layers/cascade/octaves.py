@@ -1,7 +1,7 @@
 """Large frames are searched at a reduced size, and their flow is refined back up, by octaves."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import keras
 import tensorflow as tf
@@ -12,7 +12,7 @@ from flowinpaint_tf.layers.base import Float32Layer, OpLayer, per_pixel, registe
 from flowinpaint_tf.layers.cascade.upsampling import convex_upsampled
 
 _MOST_OCTAVES = 8
-Count = int | tf.Tensor
+Count: TypeAlias = int | tf.Tensor
 State = TypeVar("State")
 
 

@@ -3,6 +3,8 @@
 They check nothing, and their memory grows with a window of features for each pixel.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 import tensorflow as tf
 
@@ -16,7 +18,7 @@ _PIECES = 12
 _TIE_BREAK = 2e-7
 _OUT_OF_RANGE = -1e9
 
-Size = int | tf.Tensor
+Size: TypeAlias = int | tf.Tensor
 
 
 def best_matches(first: tf.Tensor, second: tf.Tensor, radius: int) -> tf.Tensor:

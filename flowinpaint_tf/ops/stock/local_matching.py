@@ -75,7 +75,7 @@ def local_correlation(
     flow = checks.with_shape("flow", as_tensor_of("flow", flow, first.dtype), [*pixels, 2])
     flow = checks.finite("flow", flow)
     if lean_ops_in_use():
-        return lean.local_correlations(first, second, *tf.split(flow, 2, -1), radius)
+        return lean.local_correlations(first, second, flow[..., :1], flow[..., 1:], radius)
 
     # Sampling is linear, so blending the scores of whole pixels equals blending their features.
     whole = tf.stop_gradient(tf.floor(flow))
