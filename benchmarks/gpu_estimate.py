@@ -94,6 +94,9 @@ def our_work(op: tf.Operation) -> tuple[str, list[Work]]:
         part, work = "search", correlation(shape, op.get_attr("radius"), int8)
     elif "QuadFit" in op.type:
         part, work = "local matching", quad_fit(shape)
+    elif "Warp" in op.type or "Upsample" in op.type:
+        moved = sum(map(size_of, [*op.inputs, *op.outputs]))
+        part, work = "resampling", iter([elementwise(math.prod(shape[:3]), moved)])
     else:
         part, work = "local matching", local_correlation(shape, op.get_attr("radius"))
     checked = [tensor for tensor in op.inputs if tensor.dtype.is_floating and tensor.shape.rank]
@@ -131,7 +134,7 @@ def parts_of(name: str, precision: str) -> dict[str, list[Work]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=["default", "tv", "tgv"])
+    parser.add_argument("models", nargs="*", default=["cascade", "pyramid", "tv", "tgv"])
     parser.add_argument("--precision", choices=["float32", "reduced"], default="float32")
     arguments = parser.parse_args()
     print("| Model | Part | Launches | GB moved | Estimated ms |\n| --- | --- | --: | --: | --: |")

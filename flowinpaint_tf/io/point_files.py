@@ -17,6 +17,8 @@ _MAX_BYTES = 64 << 20
 # A comma comes late, since beside any of the others it is a decimal mark.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _AXIS = re.compile(r"([xy])(?:[\s_]*[(\[]?(?:px|pixels?)[)\]]?)?", re.IGNORECASE)
+_COMMENT = re.compile(r"#($|\s|[A-Z]?[a-z])|sep=|```")
+_UNIT = re.compile(r"[(\[]?(px|pixels?|-)[)\]]?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '])\d{3}(?:(?P=mark)\d{3})*(?P<rest>[.,]\d*)?"
@@ -34,6 +36,8 @@ def read_points(path: StrPath, most: int) -> np.ndarray:
         for place, (_, cells) in enumerate(rows[:100]):
             if columns := _axis_columns(cells, path):
                 body = [row for row in rows[place + 1 :] if row[1] != cells]
+                if body and all(map(_UNIT.fullmatch, filter(None, body[0][1]))):
+                    del body[0]
                 return _points(body, columns, len(cells), path, most)
         if bare is None and rows and _are_two_numbers(rows[0][1]):
             bare = rows
@@ -78,9 +82,9 @@ def _rows(lines: Sequence[str], delimiter: str, path: StrPath) -> list[Row]:
 
 
 def _is_comment(cells: Sequence[str]) -> bool:
-    """A cell such as "#" or "#3" may head or number the points."""
+    """A cell such as "#" or "#3" may head or number the points, and "#N/A" is a missing one."""
     axes_or_numbers = [cell for cell in cells if _AXIS.fullmatch(cell) or _NUMBER.fullmatch(cell)]
-    return cells[0].startswith(("#", "sep=")) and len(axes_or_numbers) < 2
+    return bool(_COMMENT.match(cells[0])) and len(axes_or_numbers) < 2
 
 
 def _axis_columns(cells: Sequence[str], path: StrPath) -> tuple[int, int] | None:

@@ -10,6 +10,7 @@ POINTS = [[12.5, 30], [1040, 7.25]]
     ("text", "encoding"),
     [
         ("x,y\n12.5,30\n1040,7.25\n", "ascii"),
+        ("x,y\n[px],[px]\n12.5,30\n1040,7.25\n", "ascii"),
         ("12.5,30\r1040,7.25", "ascii"),
         ("X,Y\r\n12.5,30\r\n1040,7.25\r\n,\r\n", "utf-8-sig"),
         ("sep=;\nx;y\n12,5;30\n1.040;7,25\n", "ascii"),
@@ -33,6 +34,8 @@ def test_a_table_reads_alike_however_it_was_saved(tmp_path, text, encoding):
         ("x,y\n12,5,30\n", "line 2: expected 2 columns"),
         ("x;y\n1,040;30\n", "line 2: '1,040' could have"),
         ("x,y\n1,2\n3,\n", "line 3: expected a number"),
+        ("x,y\n#DIV/0!,2\n3,4\n", "line 2: expected a number"),
+        ("x,y\n1,2\n#N/A,#N/A\n", "line 3: expected a number"),
         ("x,y\nnan,2\n", "expected a number"),
         ("1,2,3\n4,5,6\n", "headed x and y"),
         ("x,y,x\n1,2,3\n", "one column headed x"),

@@ -89,7 +89,11 @@ struct ByteArithmetic : PackedIntegers<4> {
 struct ByteArithmetic : PackedIntegers<4> {
   FLOWINPAINT_INLINE static Words MultiplyAdd(Words sum, Words own, Words other) {
     Words::Raw result = sum.raw;
-    asm(".arch_extension dotprod\n\tsdot %0.4s, %1.16b, %2.16b"
+    asm(
+#ifndef __ARM_FEATURE_DOTPROD
+        ".arch armv8.2-a+dotprod\n\t"  // For the assembler alone: the compiler keeps its baseline.
+#endif
+        "sdot %0.4s, %1.16b, %2.16b"
         : "+w"(result)
         : "w"(own.raw), "w"(other.raw));
     return Words::From(result);
