@@ -52,7 +52,7 @@ def gpu_problem() -> str | None:
 def warn_once_about_gpu() -> bool:
     """Returns whether there is a problem. On import it would start CUDA too early for the user."""
     if problem := gpu_problem():
-        warnings.warn(problem, RuntimeWarning, stacklevel=4)
+        warnings.warn(problem, RuntimeWarning, stacklevel=1)
     return bool(problem)
 
 

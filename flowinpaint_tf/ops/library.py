@@ -71,5 +71,5 @@ def warn_once_about_library() -> None:
             "takes about twice as long, and other models and training up to twenty times. "
             f"{library_problem}",
             RuntimeWarning,
-            stacklevel=4,
+            stacklevel=1,  # The caller is Keras, whose warnings people filter out.
         )

@@ -5,7 +5,14 @@ import statistics
 import pytest
 
 import flowinpaint_tf as fi
-from benchmarks.models import REFERENCE, error_ratio, model_errors, peer_errors
+from benchmarks.models import (
+    REFERENCE,
+    SETS,
+    error_ratio,
+    errors_by_kind,
+    model_errors,
+    peer_errors,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -17,6 +24,15 @@ pytestmark = pytest.mark.slow
 def test_the_tv_model_meets_its_error_limits(data_root, dataset, folder, limit):
     pairs = fi.evaluation.evaluate(dataset, data_root / folder, model="tv")["pairs"]
     assert statistics.mean(pair["all"]["epe"] for pair in pairs) <= limit
+
+
+def test_auto_beats_raft_small_on_every_set_and_keeps_up_on_every_kind_of_footage(data_root):
+    errors = model_errors(data_root, fi.load_model("auto"), SETS)
+    reference = peer_errors(data_root, SETS)[REFERENCE]
+    for name in SETS:
+        assert error_ratio(errors[name], reference[name]) < 1, name
+    ours, theirs = (errors_by_kind(x["footage"]) for x in (errors, reference))
+    assert {kind for kind in ours if ours[kind] > 1.5 * theirs[kind]} == set()
 
 
 def test_the_default_model_keeps_up_with_raft_small(data_root):

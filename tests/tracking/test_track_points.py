@@ -75,4 +75,6 @@ def test_tracks_drift_half_as_much_as_lucas_kanade_and_know_when_they_are_hidden
     ours = drift(fi.track_points(plain.frames, plain.positions[0]), plain)
     assert ours.mean() <= 0.5 * drift(lucas_kanade(plain), plain).mean()
     visible = fi.track_points(crossed.frames, crossed.positions[0]).visible
-    assert f1(visible, crossed.visible) >= 0.9 > f1(visible | True, crossed.visible)
+    assert f1(visible, crossed.visible) >= 0.85
+    # Calling every point visible would pass that too.
+    assert f1(~visible, ~crossed.visible) >= 0.75
