@@ -69,11 +69,10 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
   using Word = typename V::Mask;
   const V momentum = row.momentum, inverse_delta_squared = row.inverse_delta_squared;
   Fields<V, N> previous_x = {};
-  const auto iterate = [&](int64_t i, auto last) __attribute__((always_inline)) {
-    for (const V* memory : row.upcoming) __builtin_prefetch(memory + i, 0, 2);
-    State<V, N> state = row.source[i];
+  const auto flux_at = [&](int64_t i, auto last) __attribute__((always_inline)) {
+    const Fields<V, N> here = row.source[i].v;
     // Past the end any finite value will do, since its weight is zero.
-    const Stencil<V, N> v = {state.v, Window<1>(state.v, row.source[last ? i : i + 1].v),
+    const Stencil<V, N> v = {here, Window<1>(here, row.source[last ? i : i + 1].v),
                              row.source_below[i].v};
     Terms<V, N> terms = row.terms[i];
     if constexpr (N == kTgvFields) {
@@ -81,7 +80,12 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
       terms[kHasDown] = 1;
       if (!last) terms[kHasRight] = 1;
     }
-    const Flux<V, N> flux = ComputeFlux(v, terms, inverse_delta_squared);
+    return ComputeFlux(v, terms, inverse_delta_squared);
+  };
+  const auto update = [&](int64_t i, const Flux<V, N>& flux) __attribute__((always_inline)) {
+    for (const V* memory : row.upcoming) __builtin_prefetch(memory + i, 0, 2);
+    State<V, N> state = row.source[i];
+    const Terms<V, N>& terms = row.terms[i];
     const Fields<V, N> descent = DescendAndCarry(flux, &previous_x, &row.carry.primal[i]);
     const Shrinkage<V> shrinkage = Iterate(descent, terms, momentum, &state);
     for (int field = 0; field < N; ++field) {
@@ -101,8 +105,18 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
                              (shrinkage.below & Word(2 * record.bit));
     }
   };
-  for (int64_t i = 0; i + 1 < row.vectors; ++i) iterate(i, std::false_type());
-  iterate(row.vectors - 1, std::true_type());
+  int64_t i = 0;
+  if constexpr (N == kTvFields && kTarget == Isa::kAvx2) {
+    // One vector's work is a long chain. Its two halves, each over several vectors, overlap better.
+    constexpr int kAhead = 8;
+    for (; i + kAhead < row.vectors; i += kAhead) {
+      Flux<V, N> fluxes[kAhead];
+      for (int k = 0; k < kAhead; ++k) fluxes[k] = flux_at(i + k, std::false_type());
+      for (int k = 0; k < kAhead; ++k) update(i + k, fluxes[k]);
+    }
+  }
+  for (; i + 1 < row.vectors; ++i) update(i, flux_at(i, std::false_type()));
+  update(i, flux_at(i, std::true_type()));
 }
 
 template <typename V, int N>
