@@ -95,8 +95,8 @@ class BackwardSolver {
   void Write(const InpaintProblem<T>& problem, const Plane& plane, const Band& band,
              const InpaintGradients<T>& gradients) const {
     const auto total = [&](int64_t y, int64_t x, Term term) {
-      const int64_t cell = y * front_.vectors() + x / V::kLanes;
-      return totals_[cell * kSumsPerCell + term * V::kLanes + x % V::kLanes];
+      const auto [vector, lane] = front_.column(x);
+      return totals_[(y * front_.vectors() + vector) * kSumsPerCell + term * V::kLanes + lane];
     };
     front_.ForEachSite(plane, band, [&](const Site& site, int64_t cell, int lane) {
       WriteGradients(problem, plane, site, Front::GetLane(adjoint_[cell].v, lane), total,

@@ -1,4 +1,8 @@
 // One iteration, or its adjoint, along one row of vectors.
+//
+// A row is cut into as many runs as there are lanes, and each lane walks along one. So a pixel's
+// right neighbour is in the next vector, and only the last vector needs a shuffle. Padding with
+// zero terms comes before the first pixel, which puts the border in the last vector too.
 #ifndef TF_OPS_INPAINT_INPAINT_ROWS_H_
 #define TF_OPS_INPAINT_INPAINT_ROWS_H_
 
@@ -41,11 +45,16 @@ struct Record {
   bool past_cache;  // for records too large to stay there until they are read
 };
 
-template <int kOffset, typename V, int N>
-FLOWINPAINT_INLINE Fields<V, N> Window(const Fields<V, N>& low, const Fields<V, N>& high) {
-  Fields<V, N> window;
-  for (int field = 0; field < N; ++field) window[field] = Window<kOffset>(low[field], high[field]);
-  return window;
+template <typename V, int N>
+FLOWINPAINT_INLINE Fields<V, N> RightOfLast(Fields<V, N> first) {
+  for (int field = 0; field < N; ++field) first[field] = Window<1>(first[field], V(0));
+  return first;
+}
+
+template <typename V, int N>
+FLOWINPAINT_INLINE Fields<V, N> LeftOfFirst(Fields<V, N> last) {
+  for (int field = 0; field < N; ++field) last[field] = Window<V::kLanes - 1>(V(0), last[field]);
+  return last;
 }
 
 // Descent() for a vector of pixels. `previous_x` is the flux of the vector before it; it and
@@ -53,7 +62,7 @@ FLOWINPAINT_INLINE Fields<V, N> Window(const Fields<V, N>& low, const Fields<V, 
 template <typename V, int N>
 FLOWINPAINT_INLINE Fields<V, N> DescendAndCarry(const Flux<V, N>& flux, Fields<V, N>* previous_x,
                                                 Fields<V, N>* up_y) {
-  const Fields<V, N> descent = Descent(flux, Window<V::kLanes - 1>(*previous_x, flux.x), *up_y);
+  const Fields<V, N> descent = Descent(flux, *previous_x, *up_y);
   for (int field = 0; field < N; ++field) {
     (*previous_x)[field].raw = flux.x[field].raw;
     (*up_y)[field].raw = flux.y[field].raw;
@@ -68,11 +77,10 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
   using V = Vec<T>;
   using Word = typename V::Mask;
   const V momentum = row.momentum, inverse_delta_squared = row.inverse_delta_squared;
-  Fields<V, N> previous_x = {};
+  Fields<V, N> previous_x;
   const auto flux_at = [&](int64_t i, auto last) __attribute__((always_inline)) {
-    const Fields<V, N> here = row.source[i].v;
-    // Past the end any finite value will do, since its weight is zero.
-    const Stencil<V, N> v = {here, Window<1>(here, row.source[last ? i : i + 1].v),
+    const Stencil<V, N> v = {row.source[i].v,
+                             last ? RightOfLast(row.source[0].v) : row.source[i + 1].v,
                              row.source_below[i].v};
     Terms<V, N> terms = row.terms[i];
     if constexpr (N == kTgvFields) {
@@ -105,10 +113,12 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
                              (shrinkage.below & Word(2 * record.bit));
     }
   };
+  const Flux<V, N> last_flux = flux_at(row.vectors - 1, std::true_type());
+  previous_x = LeftOfFirst(last_flux.x);
   int64_t i = 0;
   if constexpr (N == kTvFields && kTarget == Isa::kAvx2) {
     // One vector's work is a long chain. Its two halves, each over several vectors, overlap better.
-    constexpr int kAhead = 8;
+    constexpr int kAhead = 4;
     for (; i + kAhead < row.vectors; i += kAhead) {
       Flux<V, N> fluxes[kAhead];
       for (int k = 0; k < kAhead; ++k) fluxes[k] = flux_at(i + k, std::false_type());
@@ -116,7 +126,7 @@ __attribute__((noinline)) void IterateRow(const Row<T, N> row, const Record<T, N
     }
   }
   for (; i + 1 < row.vectors; ++i) update(i, flux_at(i, std::false_type()));
-  update(i, flux_at(i, std::true_type()));
+  update(i, last_flux);
 }
 
 template <typename V, int N>
@@ -133,22 +143,31 @@ __attribute__((noinline)) void IterateAdjointRow(const Row<T, N> row, const Reco
   using V = Vec<T>;
   using Word = typename V::Mask;
   const V momentum = row.momentum, inverse_delta_squared = row.inverse_delta_squared;
-  Fields<V, N> previous_primal_x = {}, previous_tangent_x = {};
-  for (int64_t i = 0; i < row.vectors; ++i) {
+  const auto terms_at = [&](int64_t i) __attribute__((always_inline)) {
+    Terms<V, N> terms = row.terms[i];
+    if constexpr (N == kTgvFields) terms[kHasDown] = 1;  // as in IterateRow
+    return terms;
+  };
+  const auto flux_at = [&](int64_t i, auto last) __attribute__((always_inline)) {
+    const int64_t next = last ? 0 : i + 1;
+    const Terms<V, N> terms = terms_at(i);
+    Stencil<V, N> v = {record.v[i], record.v[next], v_below[i]};
+    Stencil<V, N> seed = {Seed(row.source[i], terms), Seed(row.source[next], row.terms[next]),
+                          Seed(row.source_below[i], row.terms_below[i])};
+    if constexpr (last) {
+      v.right = RightOfLast(v.right);
+      seed.right = RightOfLast(seed.right);
+    }
+    return ComputeAdjointFlux(v, seed, terms, inverse_delta_squared, &sums[i]);
+  };
+  const AdjointFlux<V, N> last_flux = flux_at(row.vectors - 1, std::true_type());
+  Fields<V, N> previous_primal_x = LeftOfFirst(last_flux.primal.x);
+  Fields<V, N> previous_tangent_x = LeftOfFirst(last_flux.tangent.x);
+  const auto update = [&](int64_t i, const AdjointFlux<V, N>& flux) __attribute__((always_inline)) {
     // The records come from main memory; the next call for this iteration reads this row of them.
     for (int field = 0; field < N; ++field)
       __builtin_prefetch(&v_below[i + row.vectors][field], 0, 2);
     State<V, N> adjoint = row.source[i];
-    const int64_t next = Min(i + 1, row.vectors - 1);
-    Terms<V, N> terms = row.terms[i];
-    if constexpr (N == kTgvFields) terms[kHasDown] = 1;  // as in IterateRow
-    const Stencil<V, N> v = {record.v[i], Window<1>(record.v[i], record.v[next]), v_below[i]};
-    const Fields<V, N> own_seed = Seed(adjoint, terms);
-    const Stencil<V, N> seed = {own_seed,
-                                Window<1>(own_seed, Seed(row.source[next], row.terms[next])),
-                                Seed(row.source_below[i], row.terms_below[i])};
-    const AdjointFlux<V, N> flux =
-        ComputeAdjointFlux(v, seed, terms, inverse_delta_squared, &sums[i]);
     Fields<V, N> primal_descent = {};
     if constexpr (N == kTgvFields) {
       primal_descent = DescendAndCarry(flux.primal, &previous_primal_x, &row.carry.primal[i]);
@@ -163,7 +182,9 @@ __attribute__((noinline)) void IterateAdjointRow(const Row<T, N> row, const Reco
       row.target[i].v[field] = adjoint.v[field];
       row.target[i].u[field] = adjoint.u[field];
     }
-  }
+  };
+  for (int64_t i = 0; i + 1 < row.vectors; ++i) update(i, flux_at(i, std::false_type()));
+  update(row.vectors - 1, last_flux);
 }
 
 }  // namespace FLOWINPAINT_TARGET

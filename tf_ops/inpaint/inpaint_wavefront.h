@@ -7,6 +7,8 @@
 #ifndef TF_OPS_INPAINT_INPAINT_WAVEFRONT_H_
 #define TF_OPS_INPAINT_INPAINT_WAVEFRONT_H_
 
+#include <unistd.h>
+
 #include "tf_ops/inpaint/inpaint_pixel.h"
 #include "tf_ops/inpaint/inpaint_rows.h"
 #include "tf_ops/runtime/host.h"
@@ -28,6 +30,12 @@ class Wavefront {
     bool owned;  // false for a neighbour's row, whose side effects belong to the neighbour
   };
 
+  // Where in a row of vectors a column of pixels lies.
+  struct Column {
+    int64_t vector;
+    int lane;
+  };
+
   // With one band nothing here uses the host's threads, so it may itself run inside a task.
   bool Allocate(Host& host, const InpaintProblem<T>& problem, const T* momenta, int64_t bands) {
     host_ = &host;
@@ -37,7 +45,11 @@ class Wavefront {
     height_ = problem.shape.height;
     vectors_ = CeilDiv<int64_t>(problem.shape.width, V::kLanes);
     const int64_t row_bytes = vectors_ * (sizeof(Cell) + sizeof(Terms<V, N>) + sizeof(V) * N);
-    depth_ = Clamp<int64_t>(kCacheBytes / row_bytes, 2, kRingRows);
+    depth_ = Clamp<int64_t>(CacheBytes() / row_bytes, 2, kRingRows);
+    if (!(columns_ = host.Allocate<Column>(problem.shape.width))) return false;
+    for (int64_t x = 0, padded = Padding(); x < problem.shape.width; ++x, ++padded) {
+      columns_[x] = {padded % vectors_, static_cast<int>(padded / vectors_)};
+    }
     return (terms_ = host.Allocate<Terms<V, N>>(cells())) &&
            (planes_ = host.Allocate<Cell>(2 * cells())) &&
            (rings_ = host.Allocate<Cell>(bands * kRingRows * vectors_)) &&
@@ -47,6 +59,7 @@ class Wavefront {
   int64_t vectors() const { return vectors_; }
   int64_t cells() const { return height_ * vectors_; }
   int64_t bands() const { return bands_; }
+  Column column(int64_t x) const { return columns_[x]; }
 
   template <typename Body>
   void ForEachBand(const Body& body) const {
@@ -60,16 +73,16 @@ class Wavefront {
     const Shape shape = problem_->shape;
     for (int64_t y = band.begin; y < band.end; ++y) {
       for (int64_t x = 0; x < shape.width; ++x) {
-        body(plane.At(shape, y, x), y * vectors_ + x / V::kLanes, x % V::kLanes);
+        body(plane.At(shape, y, x), y * vectors_ + columns_[x].vector, columns_[x].lane);
       }
     }
   }
 
-  // Sets `target` to read(site), a State of plain numbers. Lanes past the row's end stay zero.
+  // Sets `target` to read(site), a State of plain numbers. The padding is zero.
   template <typename Read>
   void LoadState(const Plane& plane, Cell* target, const Read& read) const {
     ForEachBand([&](int64_t, const Band& band) {
-      for (int64_t y = band.begin; y < band.end; ++y) target[(y + 1) * vectors_ - 1] = {};
+      ClearPadding(band, target);
       ForEachSite(plane, band, [&](const Site& site, int64_t cell, int lane) {
         const State<T, N> state = read(site);
         SetLane(state.v, lane, &target[cell].v);
@@ -82,7 +95,7 @@ class Wavefront {
   void Load(const Plane& plane, Cell* start) {
     const InpaintProblem<T> problem = *problem_;
     ForEachBand([&](int64_t, const Band& band) {
-      for (int64_t y = band.begin; y < band.end; ++y) terms_[(y + 1) * vectors_ - 1] = {};
+      ClearPadding(band, terms_);
       ForEachSite(plane, band, [&](const Site& site, int64_t cell, int lane) {
         SetLane(ReadTerms<N>(problem, site), lane, &terms_[cell]);
       });
@@ -129,9 +142,25 @@ class Wavefront {
   }
 
  private:
-  // The rows of a pass should fit an L2 cache of 1 MB. Shallower passes wait for main memory.
-  static constexpr int64_t kCacheBytes = 800 << 10;
   static constexpr int64_t kRingRows = 16;
+
+  // The rows of a pass should fit the L2 cache. Shallower passes wait for main memory.
+  static int64_t CacheBytes() {
+#ifdef _SC_LEVEL2_CACHE_SIZE
+    static const int64_t level2 = sysconf(_SC_LEVEL2_CACHE_SIZE);
+    if (level2 > 0 && level2 < 1 << 20) return 400 << 10;
+#endif
+    return 800 << 10;
+  }
+
+  int64_t Padding() const { return vectors_ * V::kLanes - problem_->shape.width; }
+
+  template <typename Item>
+  void ClearPadding(const Band& band, Item* plane) const {
+    for (int64_t y = band.begin; y < band.end; ++y) {
+      for (int64_t i = 0; i < Min(Padding(), vectors_); ++i) plane[y * vectors_ + i] = {};
+    }
+  }
 
   template <int kCount>
   static void SetLane(const Fields<T, kCount>& values, int lane, Fields<V, kCount>* target) {
@@ -186,6 +215,7 @@ class Wavefront {
   const InpaintProblem<T>* problem_;
   const T* momenta_;
   int64_t bands_, height_, vectors_, depth_;
+  Column* columns_;
   Terms<V, N>* terms_;
   Cell* planes_;
   Cell* rings_;
