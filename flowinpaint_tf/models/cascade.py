@@ -10,6 +10,7 @@ import keras
 
 from flowinpaint_tf.arguments import check_integer
 from flowinpaint_tf.layers import LocalCorrelation, TVInpainting
+from flowinpaint_tf.layers.cascade.affine import CameraFill
 from flowinpaint_tf.layers.cascade.candidates import Candidates
 from flowinpaint_tf.layers.cascade.octaves import UpwardRefinement
 from flowinpaint_tf.layers.cascade.search import (
@@ -79,6 +80,8 @@ def build(config: Config, precision: str | None = None) -> keras.Model:
             terms, state = [heads["matches"], heads["confidence"], heads["weights"]], heads["state"]
             flow = TVInpainting(iterations)(terms, initial=heads["matches"])
             predictions.append(_prediction(flow, stride, heads))
+        if level is LEVELS[-1]:
+            flow = CameraFill()([flow, heads["cues"]])
         finer = first.contexts.get(stride // 2, first.halved)
         flow = ConvexUpsampling()([keras.ops.stop_gradient(flow), heads["upsampling"], finer])
         predictions.append(_prediction(flow, stride // 2, {}))

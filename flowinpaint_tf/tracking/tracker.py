@@ -22,6 +22,8 @@ _CONFIRMED_SHARE, _KEY_INTERVAL, _KEY_PATIENCE = 0.7, 8, 50
 _AGREEMENT, _DEVIATIONS = 1.0, 3.0
 # The mismatch that a point may have if the chain and a key frame agree on it.
 _CONFIRMED_MISMATCH = 2.0
+# The mismatch under which a hidden point is in sight again, whatever the flow says.
+_CLOSE_MISMATCH = 0.25
 _VELOCITY_RENEWAL, _VELOCITY_SHARE = 0.25, 0.2
 _LEAST_VELOCITY = 0.5  # in px a frame. Less is the flow's error, and would add up.
 _HIDDEN_VARIANCE = 1.0  # in px², for each frame
@@ -82,7 +84,11 @@ class Tracker:
         # Frames share the key frame's error, so fusing does not lower the variance.
         least = np.minimum(keyed.variances, variances)
         variances = np.select(choices[:2], [least, keyed.variances], variances)
-        visible = np.any(choices, 0) & ~is_outside(positions.real, positions.imag, rgb.shape)
+        # Just behind an occluder the flow is still blurred by it, but the patch is already whole.
+        by_look = ~before.valid & (self._templates.mismatch(guess) < _CLOSE_MISMATCH)
+        visible = np.any([*choices, by_look], 0) & ~is_outside(
+            positions.real, positions.imag, rgb.shape
+        )
         self.points = Move(positions, variances, visible)
 
         steady = step.valid & (familiar | (before.valid & visible))

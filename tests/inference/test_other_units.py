@@ -41,6 +41,14 @@ def test_flow_into_a_hole_of_the_second_frame_is_inpainted_and_has_no_confidence
     assert not result.confidence[RADIUS < 15].any() and result.confidence[RADIUS > 40].any()
 
 
+def test_an_object_beside_a_hole_keeps_its_own_motion():
+    frames = [np.where(RADIUS < 12, np.nan, frame) for frame in FRAMES]
+    for frame, top in zip(frames, (30, 36), strict=True):
+        frame[top : top + 32, 84:116] = data.gravel()[:32, :32] / 255
+    flow = estimate_flow(*frames).flow[36:56, 90:110]
+    assert np.linalg.norm(flow - (0, 6), axis=-1).mean() < 0.5
+
+
 FORKS = """
 import multiprocessing, numpy as np, tensorflow as tf
 from flowinpaint_tf.inference.callers import check_can_run

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from flowinpaint_tf.layers.cascade.affine import AffineFill
+from flowinpaint_tf.layers.cascade.affine import AffineFill, CameraFill
 from flowinpaint_tf.layers.cascade.candidates import CandidateChoice, Candidates
 from flowinpaint_tf.layers.cascade.frames import Standardization
 from flowinpaint_tf.layers.cascade.lucas_kanade import LucasKanade, PixelCells, WarpedCells
@@ -107,6 +107,21 @@ def test_the_affine_fill_continues_each_surface_into_its_own_hole():
     np.testing.assert_allclose(filled[:, :, :36], truth[:, :, :36], atol=1e-3)
     # The ridge shrinks the slopes a little. The flow changes by 2.4 across the hole.
     np.testing.assert_allclose(filled, truth, atol=0.15)
+
+
+@pytest.mark.parametrize("parallax", [False, True])
+def test_what_leaves_the_frame_follows_the_camera_unless_there_is_parallax(parallax):
+    truth = 0.2 * affine_flow(32, 48) + np.float32([20, 0])
+    truth[:, 16:, :, 0] += 3 * parallax
+    flow, cues = truth.copy(), constant(truth, -4, 0).copy()
+    for doubtful in np.s_[:, :, 40:], np.s_[:, 8:12, 4:8]:
+        flow[doubtful] += 1
+        cues[doubtful] = 0
+    filled = CameraFill()([flow, cues]).numpy()
+    np.testing.assert_array_equal(filled[:, 4:-4, :16], flow[:, 4:-4, :16])
+    np.testing.assert_allclose(
+        filled[:, :, 40:], (flow if parallax else truth)[:, :, 40:], atol=0.2
+    )
 
 
 def test_untrained_convex_upsampling_keeps_a_slope():

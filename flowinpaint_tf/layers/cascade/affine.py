@@ -13,6 +13,12 @@ _EMBEDDING = 12
 _UNIT = 8.0
 # Added to the sources' variance: slopes shrink when the sources span less than about a block.
 _RIDGE = 0.002
+# In cells, the least error that is believed.
+_LEAST_ERROR = 0.025
+# An affine motion may be off by this many times its miss inside the frame, where it is extended.
+_EXTENDED_MISS = 10.0
+# The camera's motion must be within about this many expected errors of a cell's own.
+_PLAUSIBLE_ERRORS = 4.0
 
 
 @register
@@ -40,8 +46,7 @@ class AffineFill(Float32Layer):
         place = (grid.positions(matches) - grid.last_position(matches) / 2) / (_UNIT * self.block)
         x, y = tf.split(place, 2, -1)
         flow = tf.stop_gradient(matches)
-        # The weighted sums of these are all that a least-squares fit needs.
-        moments = tf.concat([place, flow, x * place, y * y, x * flow, y * flow], -1)
+        moments = _moments(x, y, flow)
         trust = tf.sigmoid(4 * trust - 2) + 1e-6
         mass = grid.cell_means(trust, self.block)
         moments, block_embedding = (
@@ -65,6 +70,35 @@ class AffineFill(Float32Layer):
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "block": self.block}
+
+
+@register
+class CameraFill(Float32Layer):
+    """Maps `[flow, cues]` to flow, in which cells that leave the frame go on as the camera moves.
+
+    It acts only as far as one affine motion explains the cells that are certain.
+    """
+
+    def call(self, inputs: list[tf.Tensor]) -> tf.Tensor:
+        flow, cues = inputs
+        variance = tf.exp(2 * tf.minimum(cues[..., :1], 10.0)) + _LEAST_ERROR**2
+        weights = 1 / variance
+        weights /= tf.reduce_sum(weights, [1, 2], keepdims=True)
+        x, y = tf.split(grid.positions(flow) - grid.last_position(flow) / 2, 2, -1)
+        fit = _affine_fit(tf.reduce_sum(weights * _moments(x, y, flow), [1, 2], True), x, y)
+        gap = grid.length(fit - flow)
+        miss = _EXTENDED_MISS * tf.reduce_sum(weights * gap, [1, 2], keepdims=True)
+        share = variance / (variance + miss * miss)
+        share *= tf.exp(-gap * gap / (_PLAUSIBLE_ERRORS**2 * variance))
+        return flow + tf.nn.relu(-grid.border_margin(flow)) * share * (fit - flow)
+
+    def compute_output_spec(self, inputs: list[Any]) -> keras.KerasTensor:
+        return per_pixel(inputs[0], 2)
+
+
+def _moments(x: tf.Tensor, y: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
+    """The weighted means of these are all that a least-squares fit needs."""
+    return tf.concat([x, y, flow, x * x, x * y, y * y, x * flow, y * flow], -1)
 
 
 def _squared(vectors: tf.Tensor) -> tf.Tensor:
