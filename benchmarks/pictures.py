@@ -1,12 +1,15 @@
-"""Draws the docs' pictures: python -m benchmarks.pictures [FOLDER]
+"""Draws the docs' pictures: python -m benchmarks.pictures [FOLDER] [--footage CLIP]
 
-The scenes have generated textures and no photos, so the pictures are free to pass on.
+The scenes have generated textures and no photos, so the pictures are free to pass on. The README's
+footage is cockatoo.mp4, from Debian's python3-imageio.
 """
 
 import argparse
+import itertools
 from pathlib import Path
 from typing import NamedTuple
 
+import av
 import numpy as np
 from PIL import Image
 
@@ -17,6 +20,7 @@ from flowinpaint_tf.visualization.pictures import error_picture, flow_picture, s
 from flowinpaint_tf.visualization.stages import stage_pictures
 
 SEED, COUNT, FAILURES = 998, 41, 3
+FOOTAGE_FRAME = 235
 
 
 class Attempt(NamedTuple):
@@ -55,16 +59,28 @@ def failure(attempt: Attempt) -> np.ndarray:
     return sheet(panels, columns=len(panels))
 
 
+def footage(clip: Path) -> np.ndarray:
+    with av.open(clip) as video:
+        frames = itertools.islice(video.decode(video=0), FOOTAGE_FRAME, FOOTAGE_FRAME + 2)
+        first, second = (frame.to_ndarray(format="rgb24") for frame in frames)
+    flow = fi.estimate_flow(first, second).flow
+    return sheet({"A frame": first, "Its flow to the next": flow_picture(flow)}, columns=2)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("docs/pictures"))
-    folder = parser.parse_args().folder
+    parser.add_argument("--footage", type=Path)
+    arguments = parser.parse_args()
+    folder = arguments.folder
     folder.mkdir(parents=True, exist_ok=True)
     attempts = attempts_best_first()
     pictures = {
         "stages": stages(max((attempt.frames for attempt in attempts), key=np.std)),
         "failures": np.concatenate([failure(attempt) for attempt in attempts[-FAILURES:]]),
     }
+    if arguments.footage:
+        pictures["footage"] = footage(arguments.footage)
     for name, picture in pictures.items():
         Image.fromarray(picture).save(folder / f"{name}.jpg", quality=85)
 
