@@ -13,6 +13,7 @@ from flowinpaint_cli.terminal import notice, progress_bar, say
 Data = Literal[
     "synthetic",
     "folder",
+    "video",
     "sintel",
     "sintel-clean",
     "sintel-final",
@@ -51,11 +52,14 @@ def train(
         Data,
         typer.Option(
             metavar="NAME",
-            help="synthetic; folder, for your own NAME_img1, NAME_img2 and NAME_flow files; or "
-            "a data set that `eval` reads, such as sintel-final, kitti2015, chairs or things.",
+            help="synthetic; folder, for your own NAME_img1, NAME_img2 and NAME_flow files; "
+            "video, for footage without truth; or a data set that `eval` reads, such as sintel-final, "
+            "kitti2015, chairs or things.",
         ),
     ] = "synthetic",
-    root: Annotated[Path | None, typer.Option(help="The data set's folder or archive.")] = None,
+    root: Annotated[
+        Path | None, typer.Option(help="The data set's folder or archive, or the video.")
+    ] = None,
     photos: Annotated[
         Path | None, typer.Option(help="A folder of photos to texture synthetic scenes.")
     ] = None,

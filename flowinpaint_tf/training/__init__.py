@@ -3,11 +3,11 @@
 from .command import train_stage
 from .distribution import make_strategy, worker_shard
 from .loop import Diverged, train
+from .make_trainer import trainer
 from .muon import Muon
 from .optimization import make_optimizer, trapezoid, warmup_cosine
 from .progress import Progress
 from .recipe import Phase, run_recipe
-from .trainer_model import trainer
 
 __all__ = [
     "Diverged",

@@ -22,8 +22,10 @@ from .muon import Muon
 from .objective import supervised
 from .optimization import warmup_cosine
 from .progress import Budget, Progress
+from .self_supervised import SelfSupervisedTrainer
 from .sources import VALIDATION_SEED, Batching, Source, stored_source, synthetic_source
 from .trainer_model import Trainer, check_stage, select_stage
+from .video_source import video_source
 
 _OF_A_NEW_MODEL = ("regularizer", "iterations")
 _FINE_TUNING_RATE, _FROM_SCRATCH_RATE = 1e-4, 1e-3
@@ -55,7 +57,8 @@ def train_stage(
 
     Args:
         stage: "matching" trains the features, "inpainting" all the rest, "joint" everything.
-        data: "synthetic", which may take `photos`, or a data set of `fi.data.load` at `root`.
+        data: "synthetic", which may take `photos`; a data set of `fi.data.load` at `root`; or
+            "video", which fine-tunes `model`, by default "auto", on `root` without truth.
         size: (height, width) of the scenes or crops.
         batch_size: Pairs in a step, over all devices and workers.
         model: A name or a file to fine-tune. Without one, a new model is built: from scratch for
@@ -68,8 +71,12 @@ def train_stage(
     """
     check_stage(stage)
     Budget(steps, minutes)
+    has_truth = data != "video"
+    if not has_truth and stage == "matching":
+        raise ValueError("stage: video has no truth for the features alone; use joint")
+    model = model or (None if has_truth else "auto")
     # What is already well trained only needs adjusting.
-    fine_tuning = stage == "joint" or model in NAMES
+    fine_tuning = stage == "joint" or model in NAMES or not has_truth
     if learning_rate is None:
         learning_rate = _FINE_TUNING_RATE if fine_tuning else _FROM_SCRATCH_RATE
     schedule = warmup_cosine(learning_rate)
@@ -96,6 +103,9 @@ def train_stage(
         parts = select_stage(result, stage)
         if began_in_0_1:
             compiled = legacy.compile_stage(result, stage)
+        elif not has_truth:
+            compiled = SelfSupervisedTrainer(parts, detailed=True)
+            compiled.compile(Muon())
         else:
             weight = 0.0 if fine_tuning else _FROM_SCRATCH_AUXILIARY_WEIGHT
             objective = functools.partial(supervised, auxiliary_weight=weight)
@@ -105,7 +115,7 @@ def train_stage(
     def fed(batches: tf.data.Dataset) -> tf.data.Dataset:
         return legacy.with_targets(batches, compiled) if began_in_0_1 else batches
 
-    shown = source.make_data(0) if source.validation is None else source.validation
+    shown = source.make_data(0) if has_truth and source.validation is None else source.validation
     board = Board(Path(folder) / "logs", result, shown) if shard[0] == 0 else None
 
     def named(progress: Progress) -> Progress:
@@ -128,7 +138,7 @@ def train_stage(
         **{name: options.get(name) for name in (*_OF_A_NEW_MODEL, "max_displacement", "quality")},
     }
     if not began_in_0_1:
-        settings["objective"] = "supervised"
+        settings["objective"] = "supervised" if has_truth else "self-supervised"
     history = train(
         compiled,
         lambda step: fed(source.make_data(step)),
@@ -168,5 +178,8 @@ def _source(batching: Batching, data: str, root: StrPath | None, photos: StrPath
     if photos is not None:
         raise ValueError(f"photos: these texture synthetic scenes, but the data is {data}")
     if root is None:
-        raise ValueError(f"root: expected the folder or archive of {data}, received none")
+        what = "a video" if data == "video" else f"the folder or archive of {data}"
+        raise ValueError(f"root: expected {what}, received none")
+    if data == "video":
+        return video_source(batching, root)
     return stored_source(batching, data, Path(root))

@@ -1,6 +1,5 @@
 """A Keras model whose `fit` minimises the objective."""
 
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -25,39 +24,6 @@ from flowinpaint_tf.training.truth import Truth, length, mean
 Objective = Callable[[Truth, Sequence[Search], Sequence[Prediction]], Terms]
 
 STAGES = ("matching", "inpainting", "joint")
-
-
-def trainer(
-    model: keras.Model,
-    *,
-    learning_rate: Any = 3e-4,
-    rate_multipliers: Mapping[str, float] | None = None,
-    auxiliary_weight: float = 0.0,
-) -> keras.Model:
-    """Returns a compiled model that shares the weights of `model`, and whose `fit` trains them.
-
-    It takes batches of `((first, second), flow)` or `((first, second), flow, occlusion)`, with NaN
-    for unknown truth. Networks that are not `trainable` stay as they are. Save `model`, not this.
-
-    Args:
-        learning_rate: A number or a Keras schedule. The default suits fine-tuning.
-        rate_multipliers: Factors of the learning rate by network, such as `{"features": 0.1}`,
-            or by a layer within one, "NETWORK/LAYER".
-        auxiliary_weight: Of direct targets for confidence and diffusion. An untrained model needs
-            about 0.5.
-
-    Example:
-        >>> model = fi.load_model("pyramid")
-        >>> fi.training.trainer(model).fit(pairs, epochs=3)
-        >>> model.save("mine.keras")
-    """
-    if isinstance(learning_rate, int | float) and not 0 < learning_rate < math.inf:
-        raise ValueError(f"Expected a positive `learning_rate`, received {learning_rate!r}")
-    result = Trainer(
-        contract_of(model), functools.partial(supervised, auxiliary_weight=auxiliary_weight)
-    )
-    result.compile(muon_for(model, learning_rate, rate_multipliers or {}))
-    return result
 
 
 def muon_for(
@@ -121,10 +87,13 @@ class Trainer(keras.Model):
         self._objective = objective
         self._detailed = detailed
 
+        self._add_metrics(tensors, "flow" in contract.outputs)
+        self.built = True
+
+    def _add_metrics(self, tensors: Sequence[keras.KerasTensor], has_flow: bool) -> None:
         names = list(self._figures(*self._blank_batch(tensors)))
         self._means = {name: keras.metrics.Mean(name=name.replace("/", "_")) for name in names}
-        self._errors = [EndPointError(), OutlierRate()] if "flow" in contract.outputs else []
-        self.built = True
+        self._errors = [EndPointError(), OutlierRate()] if has_flow else []
 
     @property
     def metrics(self) -> list[keras.Metric]:
