@@ -1,8 +1,5 @@
 """Writes a model for ONNX Runtime or LiteRT, in their standard operators alone."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import keras
@@ -14,18 +11,29 @@ from flowinpaint_tf.models.portable import frozen_stock_graph
 from flowinpaint_tf.serving.requests import served_outputs
 
 _OPSET = 18
-_CATCH_ERRORS = "TF2ONNX_CATCH_ERRORS"
 
 
 def to_onnx(model: keras.Model) -> bytes:
     """It takes any batch, height and width."""
     tf2onnx = import_extra("tf2onnx", "onnx")
-    specs = _frame_specs([None, None, None])
-    with _uncaught_converter_errors():
-        graph, _ = tf2onnx.convert.from_function(_function(model), specs, opset=_OPSET)
+    function = _function(model).get_concrete_function(*_frame_specs([None, None, None]))
+    inputs, outputs = ([x.name for x in part] for part in (function.inputs, function.outputs))
+    names = ["first", "second", *sorted(function.structured_outputs)]
+    with tf.Graph().as_default() as frozen:
+        tf.import_graph_def(tf2onnx.tf_loader.from_function(function, inputs, outputs), name="")
+        converted = tf2onnx.tfonnx.process_tf_graph(
+            frozen,
+            opset=_OPSET,
+            input_names=inputs,
+            output_names=outputs,
+            tensors_to_rename=dict(zip(inputs + outputs, names, strict=True)),
+        )
+    # The converter's other passes take a minute, and ONNX Runtime repeats them on loading.
+    passes = {"merge_duplication": tf2onnx.optimizer.MergeDuplicatedNodesOptimizer}
+    graph = tf2onnx.optimizer.optimize_graph(converted, False, passes).make_model(model.name)
     for value in (*graph.graph.input, *graph.graph.output):
-        names = ("batch", "height", "width")
-        for dimension, name in zip(value.type.tensor_type.shape.dim, names, strict=False):
+        axes = ("batch", "height", "width")
+        for dimension, name in zip(value.type.tensor_type.shape.dim, axes, strict=False):
             dimension.dim_param = name
     return graph.SerializeToString()
 
@@ -50,16 +58,3 @@ def _function(model: keras.Model) -> Any:
             return served_outputs(stages(frames, training=False))
 
     return tf.function(serve, autograph=False)
-
-
-@contextmanager
-def _uncaught_converter_errors() -> Iterator[None]:
-    """To survive a failing pass, tf2onnx copies the graph before each, which takes minutes."""
-    previous = os.environ.get(_CATCH_ERRORS)
-    os.environ[_CATCH_ERRORS] = "FALSE"
-    try:
-        yield
-    finally:
-        del os.environ[_CATCH_ERRORS]
-        if previous is not None:
-            os.environ[_CATCH_ERRORS] = previous

@@ -16,6 +16,8 @@ def assert_like_single_calls(firsts, seconds, **options):
         for name, alone in vars(fi.estimate_flow(*pair, **options)).items():
             if alone is None:
                 assert together[name] is None
+            elif name == "uncertainty":  # An exponential, so its rounding is relative.
+                np.testing.assert_allclose(together[name][index], alone, rtol=1e-3, strict=True)
             else:
                 np.testing.assert_allclose(together[name][index], alone, atol=1e-3, strict=True)
 
