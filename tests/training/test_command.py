@@ -99,4 +99,4 @@ def test_a_bad_option_is_one_line_and_writes_nothing(run, tmp_path, options, mes
 
 
 def test_the_command_offers_every_layout():
-    assert set(typing.get_args(Data)) == {"synthetic", *DATASET_NAMES}
+    assert set(typing.get_args(Data)) == {"synthetic", "video", *DATASET_NAMES}
