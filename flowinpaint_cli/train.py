@@ -53,8 +53,8 @@ def train(
         typer.Option(
             metavar="NAME",
             help="synthetic; folder, for your own NAME_img1, NAME_img2 and NAME_flow files; "
-            "video, for footage without truth; or a data set that `eval` reads, such as sintel-final, "
-            "kitti2015, chairs or things.",
+            "video, for footage without truth; or a data set that `eval` reads, such as "
+            "sintel-final, kitti2015, chairs or things.",
         ),
     ] = "synthetic",
     root: Annotated[
