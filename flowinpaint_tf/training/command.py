@@ -74,7 +74,8 @@ def train_stage(
     has_truth = data != "video"
     if not has_truth and stage == "matching":
         raise ValueError("stage: video has no truth for the features alone; use joint")
-    model = model or (None if has_truth else "auto")
+    if model is None and not has_truth:
+        model = "auto"
     # What is already well trained only needs adjusting.
     fine_tuning = stage == "joint" or model in NAMES or not has_truth
     if learning_rate is None:
