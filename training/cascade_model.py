@@ -11,23 +11,26 @@ from flowinpaint_tf.training.recipe import WEIGHTS, recipe_options
 from training.resnet_start import start_from_resnet
 
 SEED = 14
-# Name, steps of four pairs, (height, width), and the learning rate at the start and at the end.
-# Small frames teach more in a second; large ones hold the large motions and the distant false
-# matches that the model will meet.
+# Name, steps of four pairs, (height, width), the learning rate at the start and at the end, and the
+# chance of blemishes. Small frames teach more in a second; large ones hold the large motions and
+# the distant false matches that the model will meet.
 PHASES = (
-    ("small", 12_000, (256, 384), 2e-3, 1e-3),
-    ("medium", 12_000, (320, 512), 1e-3, 7e-4),
-    ("large", 5_000, (384, 640), 7e-4, 1e-5),
+    ("clean", 5_000, (256, 384), 2e-3, 19e-3 / 12, 0.0),
+    ("small", 7_000, (256, 384), 19e-3 / 12, 1e-3, 0.08),
+    ("medium", 12_000, (320, 512), 1e-3, 7e-4, 0.08),
+    ("large", 5_000, (384, 640), 7e-4, 1e-5, 0.08),
 )
 
 
 def phases(pool: Path, material: Path) -> list[Phase]:
-    def phase(name: str, steps: int, size: tuple[int, int], first: float, last: float) -> Phase:
+    def phase(
+        name: str, steps: int, size: tuple[int, int], first: float, last: float, blemishes: float
+    ) -> Phase:
         return Phase(
             name,
             steps,
             lambda start: fi.data.scene_pool(
-                pool, size=size, seed=SEED, material=material, start=start
+                pool, size=size, seed=SEED, material=material, start=start, blemishes=blemishes
             ),
             lambda done: first + done * (last - first),
             batch_size=4,

@@ -1,5 +1,6 @@
 """The pool of rendered 2D and 3D scenes, and its validation set, as tf.data sources."""
 
+import dataclasses
 import importlib.util
 import math
 import sys
@@ -38,6 +39,7 @@ def scene_pool(
     start: int = 0,
     shard: tuple[int, int] = (0, 1),
     max_bytes: float = 10e9,
+    blemishes: float = 0.0,
 ) -> tf.data.Dataset:
     """An endless data set of `((first, second), flow, occlusion)` from varied 2D and 3D scenes.
 
@@ -56,6 +58,8 @@ def scene_pool(
         start: The first sample's number. Unlike `skip`, it renders nothing to get there.
         shard: (index, count): every count-th sample, beginning with `start + index`.
         max_bytes: The oldest scenes are deleted to keep the folder under this size.
+        blemishes: The chance of marks that stay with the camera, such as flare, dirt and
+            fixed-pattern noise. Streets get twice that. It changes no truth and no other sample.
 
     Example:
         >>> samples = fi.data.scene_pool("pool", size=(256, 384), material="material")
@@ -65,7 +69,10 @@ def scene_pool(
     numbers = range(check_integer("start", start, 0) + index, sys.maxsize, count)
     if not 0 <= max_bytes < math.inf:
         raise ValueError(f"max_bytes: expected a number of at least 0, received {max_bytes!r}")
+    if not 0 <= blemishes <= 1:
+        raise ValueError(f"blemishes: expected a chance from 0 to 1, received {blemishes!r}")
     job = _job(folder, size, check_integer("seed", seed, 0), material, max_bytes)
+    job = dataclasses.replace(job, blemishes=blemishes)
     return _dataset(lambda: worker.samples(job, numbers), job.size).prefetch(8)
 
 

@@ -9,6 +9,7 @@ from PIL import Image
 import flowinpaint_tf as fi
 from flowinpaint_tf.data.pool import schedule, store
 from flowinpaint_tf.data.pool.assets import Library
+from flowinpaint_tf.data.pool.blemishes import blemished
 from flowinpaint_tf.data.pool.material import Material
 
 SIZE = (48, 64)
@@ -60,6 +61,28 @@ def test_a_second_run_finds_its_scenes_and_replaces_a_damaged_one(run):
 
 
 @pytest.mark.slow
+def test_blemishes_change_some_frames_and_no_truth(run):
+    folder, samples = run
+    marked = arrays(fi.data.scene_pool(folder, size=SIZE, seed=3, blemishes=0.4), 8)
+    np.testing.assert_equal([sample[2:] for sample in marked], [sample[2:] for sample in samples])
+    same = [np.array_equal(new[:2], old[:2]) for new, old in zip(marked, samples, strict=True)]
+    assert set(same) == {True, False}
+
+
+def test_blemishes_stay_with_the_camera():
+    walls = np.full((2, 128, 192, 3), 100, np.uint8)
+    # A lamp moves along the top, and what is reflected of it falls on the plain part.
+    walls[0, :30, 20:60] = walls[1, :30, 50:90] = 250
+    correlations = []
+    for seed in range(20):
+        marks = [frame[30:].ravel() for frame in blemished(np.random.default_rng(seed), walls)]
+        if marks[0].std() > 0.5:
+            correlations.append(np.corrcoef(*marks)[0, 1])
+    assert len(correlations) > 15
+    assert min(correlations) > 0.8
+
+
+@pytest.mark.slow
 def test_validation_pairs_are_labelled_and_rendered_once(tmp_path):
     scenes = fi.data.validation_scenes(tmp_path, size=SIZE, count=3)
     before, pairs = stamps(tmp_path), arrays(scenes.pairs)
@@ -90,6 +113,7 @@ def test_a_photo_that_breaks_off_is_named(tmp_path):
         {"start": 0.5},
         {"shard": (2, 2)},
         {"max_bytes": float("nan")},
+        {"blemishes": 8},
     ],
 )
 def test_a_bad_argument_is_named(tmp_path, arguments):

@@ -25,6 +25,7 @@ class Kind:
     grey: float = 0.1
     # Scales the chances of darkness, exposure changes, compression and overlays.
     degraded: float = 1.0
+    blemished: float = 1.0  # scales the chance of flare, dirt and the like
 
 
 def _rotation(shop: Workshop) -> Stage:
@@ -58,6 +59,7 @@ KINDS = {
         defocus=0,
         grey=0.25,
         degraded=0.6,
+        blemished=2,
     ),
     "stereo": Kind(
         0.12,

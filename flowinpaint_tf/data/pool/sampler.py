@@ -8,6 +8,7 @@ from ..scenes.sampling import Random, chance
 from . import schedule, store
 from .assets import Library, Workshop
 from .augmentation import CONDITIONS, Pair, augmented, draw_conditions, frozen
+from .blemishes import blemished
 from .kinds import KINDS
 from .rasterizer import Rasterizer
 from .stage import Stage, View
@@ -18,7 +19,7 @@ _FROZEN_SHARE = 0.008
 _MARGINS = (112, 192)
 _LONGEST_FLOW = 700
 _ATTEMPTS = 50
-_ASSETS, _SCENE, _SAMPLE = range(3)
+_ASSETS, _SCENE, _SAMPLE, _BLEMISH = range(4)
 
 
 def label_of(scene: int) -> tuple[str, bool]:
@@ -51,7 +52,13 @@ class Sampler:
         if (number % schedule.USES + rng.random()) / schedule.USES < kind.backwards:
             views = views[::-1]
         pair = augmented(rng, views, self._job.size, kind, hard, draw_conditions(rng, kind))
-        return frozen(rng, pair) if chance(rng, _FROZEN_SHARE) else pair
+        if chance(rng, _FROZEN_SHARE):
+            return frozen(rng, pair)
+        rng = self._random(_BLEMISH, number)
+        if chance(rng, self._job.blemishes * kind.blemished):
+            first, second = blemished(rng, [pair.first, pair.second])
+            return pair._replace(first=first, second=second)
+        return pair
 
     def validation_pair(self, number: int) -> Pair:
         (name, hard), rng = schedule.VALIDATION[number], self._random(_SAMPLE, number)

@@ -45,6 +45,7 @@ class Job:
     seed: int | None  # None is the validation set's.
     material: Material
     max_bytes: float = 0
+    blemishes: float = 0
 
     @property
     def key(self) -> str:
