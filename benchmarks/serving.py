@@ -75,6 +75,7 @@ def main() -> None:
             for kind, pool in pools.items():
                 flows[kind], taken, megabytes[kind] = pool.submit(_Server.answer, pair).result()
                 seconds[kind].append(taken)
+                time.sleep(0.2)  # A runtime's idle threads spin for a while, which slows the next.
 
     medians = {kind: statistics.median(times[1:]) for kind, times in seconds.items()}
     print("| Export | Seconds to write | A pair | Over native | Peak MB | Mean difference, px |")

@@ -15,10 +15,27 @@ _OPSET = 18
 
 def to_onnx(model: keras.Model) -> bytes:
     """It takes any batch, height and width."""
-    tf2onnx = import_extra("tf2onnx", "onnx")
+    import_extra("tf2onnx", "onnx")
     function = _function(model).get_concrete_function(*_frame_specs([None, None, None]))
+    return onnx_of(function, ["first", "second"], model.name).SerializeToString()
+
+
+def onnx_of(function: Any, input_names: list[str], name: str) -> Any:
+    """The ONNX model of a concrete function from maps, `[B,H,W,C]`, to a dict of them.
+
+    Its weights must be constants.
+    """
+    tf2onnx = import_extra("tf2onnx", "onnx")
+    from flowinpaint_tf.serving import onnx_passes
+
+    def spare_copies(graph: Any, nodes: list[Any]) -> list[Any]:
+        """The converter copies each loop's condition, and would copy the whole graph with it."""
+        if graph.input_names == input_names:
+            graph.__deepcopy__ = lambda _: graph
+        return nodes
+
     inputs, outputs = ([x.name for x in part] for part in (function.inputs, function.outputs))
-    names = ["first", "second", *sorted(function.structured_outputs)]
+    names = [*input_names, *sorted(function.structured_outputs)]
     with tf.Graph().as_default() as frozen:
         tf.import_graph_def(tf2onnx.tf_loader.from_function(function, inputs, outputs), name="")
         converted = tf2onnx.tfonnx.process_tf_graph(
@@ -27,15 +44,18 @@ def to_onnx(model: keras.Model) -> bytes:
             input_names=inputs,
             output_names=outputs,
             tensors_to_rename=dict(zip(inputs + outputs, names, strict=True)),
+            custom_rewriter=[spare_copies],
         )
     # The converter's other passes take a minute, and ONNX Runtime repeats them on loading.
     passes = {"merge_duplication": tf2onnx.optimizer.MergeDuplicatedNodesOptimizer}
-    graph = tf2onnx.optimizer.optimize_graph(converted, False, passes).make_model(model.name)
-    for value in (*graph.graph.input, *graph.graph.output):
+    converted = tf2onnx.optimizer.optimize_graph(converted, False, passes)
+    model = converted.make_model(name)
+    onnx_passes.optimize(model.graph, _shapes(converted))
+    for value in (*model.graph.input, *model.graph.output):
         axes = ("batch", "height", "width")
-        for dimension, name in zip(value.type.tensor_type.shape.dim, axes, strict=False):
-            dimension.dim_param = name
-    return graph.SerializeToString()
+        for dimension, axis in zip(value.type.tensor_type.shape.dim, axes, strict=False):
+            dimension.dim_param = axis
+    return model
 
 
 def to_litert(model: keras.Model, size: tuple[int, int]) -> bytes:
@@ -43,6 +63,16 @@ def to_litert(model: keras.Model, size: tuple[int, int]) -> bytes:
     root = tf.Module()
     root.serve = _function(model).get_concrete_function(*_frame_specs([1, *size]))
     return tf.lite.TFLiteConverter.from_concrete_functions([root.serve], root).convert()
+
+
+def _shapes(converted: Any) -> dict[str, list[int] | None]:
+    """What the converter knows of each tensor, inside loops too."""
+    shapes: dict[str, list[int] | None] = {}
+    for node in converted.get_nodes():
+        shapes |= {name: converted.get_shape(name) for name in node.output}
+        for body in (node.get_body_graphs() or {}).values():
+            shapes |= _shapes(body)
+    return shapes
 
 
 def _frame_specs(pixels: list[int | None]) -> list[tf.TensorSpec]:

@@ -55,8 +55,9 @@ def test_tv(pixels, known):
 @pytest.mark.parametrize("flat", [False, True])
 def test_best_matches_keep_to_the_range_and_prefer_the_shortest(pixels, known, flat):
     pair = [uniform(pixels, 6, 0.4 if flat else -0.4, 0.4, seed) for seed in (1, 2)]
-    found = run_lean(lambda *x: lean.best_matches(*x, 3), pair, known).numpy()
-    expected = ops.min_projected_correlation(*pair, 3)
-    np.testing.assert_allclose(found[..., 2], -np.min(expected.cost_x, -1), atol=1e-5)
-    inside = found[..., 2] > 0
-    np.testing.assert_array_equal(found[inside, :2], expected.best.numpy()[inside])
+    ways = run_lean(lambda *x: lean.best_matches(*x, 3), pair, known)
+    for found, frames in zip(map(np.asarray, ways), (pair, pair[::-1]), strict=True):
+        expected = ops.min_projected_correlation(*frames, 3)
+        np.testing.assert_allclose(found[..., 2], -np.min(expected.cost_x, -1), atol=1e-5)
+        inside = found[..., 2] > 0
+        np.testing.assert_array_equal(found[inside, :2], expected.best.numpy()[inside])

@@ -42,12 +42,14 @@ class Candidates(OpLayer):
         ]
         candidates = [match, tf.zeros_like(flow), *neighbours]
         if lean_ops_in_use():
-            stacked = tf.reshape(
-                tf.concat(candidates, -1), [*grid.size_of(flow), len(candidates), 2]
-            )
-            x, y = tf.unstack(stacked, axis=-1)
+            joined = tf.concat(candidates, -1)
+            x, y = joined[..., ::2], joined[..., 1::2]
             jumps = tf.concat([x - flow[..., :1], y - flow[..., 1:]], -1)
-            return [jumps, lean.local_correlations(first, second, x, y, 0)]
+            # No motion needs no sampling.
+            x, y = (tf.concat([axis[..., :1], axis[..., 2:]], -1) for axis in (x, y))
+            moved = lean.local_correlations(first, second, x, y, 0)
+            unmoved = tf.reduce_sum(first * second, -1, keepdims=True)
+            return [jumps, tf.concat([moved[..., :1], unmoved, moved[..., 1:]], -1)]
         # The window's gradient trains the features; these would cost as much again.
         first, second = tf.stop_gradient(first), tf.stop_gradient(second)
         cosines = [

@@ -17,11 +17,13 @@ class Standardization(Float32Layer):
     """Gives each frame a mean of 0 and a variance of 1, so that its units do not matter."""
 
     def call(self, frame: tf.Tensor) -> tf.Tensor:
-        frame = tf.cast(frame, tf.float32)
+        batch, height, width = grid.size_of(frame)
+        rows = tf.reshape(tf.cast(frame, tf.float32), [batch, height, width * 3])
         # Taking one sample off first leaves a flat frame exactly zero, whatever its level.
-        frame -= frame[:, :1, :1, :1]
-        frame -= _mean(frame)
-        return frame * tf.math.rsqrt(_mean(tf.square(frame)) + 1e-30)
+        rows -= rows[:, :1, :1]
+        rows -= _mean(rows)
+        rows *= tf.math.rsqrt(_mean(tf.square(rows)) + 1e-30)
+        return tf.reshape(rows, [batch, height, width, 3])
 
     def compute_output_spec(self, frame: Any) -> keras.KerasTensor:
         return per_pixel(frame, 3)
@@ -45,8 +47,6 @@ class HalvedFrame(Float32Layer):
         return keras.KerasTensor((frame.shape[0], None, None, 4), self.compute_dtype)
 
 
-def _mean(frame: tf.Tensor) -> tf.Tensor:
+def _mean(rows: tf.Tensor) -> tf.Tensor:
     """Row by row, since one running sum of millions of float32 would lose digits."""
-    batch, height, width = grid.size_of(frame)
-    rows = tf.reduce_mean(tf.reshape(frame, [batch, height, width * 3]), 2)
-    return tf.reduce_mean(rows, 1)[:, None, None, None]
+    return tf.reduce_mean(tf.reduce_mean(rows, 2), 1)[:, None, None]

@@ -65,7 +65,7 @@ class BestMatches(OpLayer):
     def call(self, inputs: list[tf.Tensor]) -> list[tf.Tensor]:
         first, second = map(tf.stop_gradient, inputs)
         if lean_ops_in_use():
-            return [lean.best_matches(a, b, self.radius) for a, b in (inputs, inputs[::-1])]
+            return lean.best_matches(first, second, self.radius)
         ways = ops.bidirectional_correlation(first, second, self.radius, precision=self.precision)
         return [
             tf.concat([tf.cast(best, tf.float32), -tf.reduce_min(costs, -1, keepdims=True)], -1)

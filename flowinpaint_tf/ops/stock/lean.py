@@ -21,41 +21,82 @@ _OUT_OF_RANGE = -1e9
 Size: TypeAlias = int | tf.Tensor
 
 
-def best_matches(first: tf.Tensor, second: tf.Tensor, radius: int) -> tf.Tensor:
-    """`[B,H,W,3]`: the `best` of `min_projected_correlation`, as floats, and its score."""
-    batch, height, width, channels = dimensions(first)
-    columns = (width + _BANDS - 1) // _BANDS
-    # Column by column, so that a band and its range are contiguous.
-    queries = tf.pad(first, [[0, 0], [0, 0], [0, columns * _BANDS - width], [0, 0]])
-    queries = tf.reshape(tf.transpose(queries, [0, 2, 1, 3]), [batch, _BANDS, -1, channels])
+def best_matches(first: tf.Tensor, second: tf.Tensor, radius: int) -> list[tf.Tensor]:
+    """Both ways, `[B,H,W,3]`: the `best` of `min_projected_correlation`, as floats, and its score.
+
+    A maximum is much faster than its place, so that is sought in the best column alone.
+    """
     # One cell of zeros stands for all that is outside the frame.
-    keys = tf.reshape(tf.transpose(_bordered(second, 1), [0, 2, 1, 3]), [batch, -1, channels])
-    across = tf.split(_range_penalty(columns * _BANDS, width, radius)[:, None], _BANDS)
-    down = _range_penalty(height, height, radius)[:, None]
-    cells = tf.reshape(tf.range(batch * columns * height), [batch, columns, height])
+    frames = _bordered(first, 1), _bordered(second, 1)
+    batch, height, width, channels = dimensions(frames[0])
+    columns = (width + _BANDS - 1) // _BANDS
+    queries, keys = map(_by_column, frames)
+    queries = tf.pad(queries, [[0, 0], [0, (columns * _BANDS - width) * height], [0, 0]])
+    down = _range_penalty(height, radius)
+    # The range holds -radius but not +radius, so each way adds that row for itself.
+    shared = tf.minimum(down, tf.transpose(down, [1, 0]))[:, None]
 
-    lines, best_columns = [], []
-    for index, (band, penalty) in enumerate(zip(tf.unstack(queries, axis=1), across, strict=True)):
-        left = _clamp(index * columns + 1 - radius, 0, width + 1)
-        reach = _clamp((index + 1) * columns + radius, 0, width + 2) - left
-        near = tf.slice(keys, [0, left * (height + 2), 0], [batch, reach * (height + 2), channels])
+    forward, backward = [], []
+    bands = tf.unstack(tf.reshape(queries, [batch, _BANDS, -1, channels]), axis=1)
+    for index, band in enumerate(bands):
+        left = _clamp(index * columns - radius, 0, width - 1)
+        reach = _clamp((index + 1) * columns + radius, 0, width) - left
+        near = tf.slice(keys, [0, left * height, 0], [batch, reach * height, channels])
         scores = tf.matmul(band, near, transpose_b=True)
-        scores = tf.reshape(scores, [batch, columns, height, reach, height + 2]) + down
-        # A maximum is much faster than its place, so that is sought in the best column alone.
-        by_column = tf.reduce_max(scores, 4) + tf.slice(penalty, [0, 0, left], [columns, 1, reach])
-        best = tf.argmax(by_column, 3, tf.int32)
-        lines.append(tf.gather(tf.reshape(scores, [-1, height + 2]), cells * reach + best))
-        best_columns.append(best + left)
-    line, x = (tf.concat(parts, 1)[:, :width] for parts in (lines, best_columns))
-    dx = x - 1 - tf.range(width)[:, None]
-    dy = tf.argmax(line, 3, tf.int32) - 1 - tf.range(height)
-    best = tf.stack([tf.cast(dx, line.dtype), tf.cast(dy, line.dtype), tf.reduce_max(line, 3)], -1)
-    return tf.transpose(tf.reshape(best, [batch, width, height, 3]), [0, 2, 1, 3])
+        scores = tf.reshape(scores, [batch, columns, height, reach, height]) + shared
+        beyond = [left, width - left - reach]
+        forward.append(tf.pad(tf.reduce_max(scores, 4), [[0, 0], [0, 0], [0, 0], beyond]))
+        backward.append(tf.pad(tf.reduce_max(scores, 2), [[0, 0], [0, 0], beyond, [0, 0]]))
+    ahead, back = (tf.concat(parts, 1)[:, :width] for parts in (forward, backward))
+    return [
+        _best_in_columns(ahead, *frames, radius),
+        _best_in_columns(tf.transpose(back, [0, 2, 3, 1]), *frames[::-1], radius),
+    ]
 
 
-def _range_penalty(queries: Size, keys: Size, radius: int) -> tf.Tensor:
-    """`[queries, keys + 2]`, along one axis."""
-    steps = tf.cast(tf.range(-1, keys + 1) - tf.range(queries)[:, None], tf.float32)
+def _best_in_columns(maxima: tf.Tensor, own: tf.Tensor, other: tf.Tensor, radius: int) -> tf.Tensor:
+    """`maxima`, `[B,W,H,W]`, has each cell's best score in each column, but for the top row."""
+    batch, height, width, _ = dimensions(own)
+    top = tf.gather(other, tf.maximum(tf.range(height) - radius, 0), axis=1)
+    at_top = tf.transpose(tf.matmul(own, top, transpose_b=True), [0, 2, 1, 3])
+    maxima = tf.maximum(maxima, at_top - _TIE_BREAK * radius)
+    x = tf.argmax(maxima + _range_penalty(width, radius)[:, None], 3, tf.int32)
+    columns = tf.reshape(_by_column(other), [batch * width, -1])
+    chosen = tf.reshape(x + tf.range(batch)[:, None, None] * width, [-1])
+    scores = _gathered_scores(_by_column(own), columns, chosen, height)
+    scores = tf.reshape(scores, [batch, width, height, height]) + _range_penalty(height, radius)
+    dx, dy = x - tf.range(width)[:, None], tf.argmax(scores, 3, tf.int32) - tf.range(height)
+    best = [tf.cast(dx, own.dtype), tf.cast(dy, own.dtype), tf.reduce_max(scores, 3)]
+    return tf.transpose(tf.stack(best, 1)[:, :, 1:-1, 1:-1], [0, 3, 2, 1])
+
+
+def _gathered_scores(own: tf.Tensor, table: tf.Tensor, rows: tf.Tensor, count: Size) -> tf.Tensor:
+    """`[N,1,count]`: the products of each of N cells with the features in its `rows` of `table`.
+
+    In pieces, so that what is gathered is still in the cache when it is read.
+    """
+    channels = own.shape[-1]
+    own = tf.reshape(own, [-1, 1, channels])
+    total = dimensions(own)[0]
+    number = min(total, _PIECES) if isinstance(total, int) else _PIECES
+    sizes = (total + np.arange(number, dtype=np.int32)) // number
+    pieces = []
+    for cells, at in zip(*(tf.split(part, sizes, num=number) for part in (own, rows)), strict=True):
+        features = tf.reshape(tf.gather(table, at), [-1, count, channels])
+        pieces.append(tf.matmul(cells, features, transpose_b=True))
+    return tf.concat(pieces, 0)
+
+
+def _by_column(values: tf.Tensor) -> tf.Tensor:
+    """`[B,W*H,C]`. A gather, since a transposition would merge with the last into a slow one."""
+    batch, height, width, channels = dimensions(values)
+    order = tf.reshape(tf.range(width)[:, None] + tf.range(height) * width, [-1])
+    return tf.gather(tf.reshape(values, [batch, -1, channels]), order, axis=1)
+
+
+def _range_penalty(size: Size, radius: int) -> tf.Tensor:
+    """From each place along an axis to each other."""
+    steps = tf.cast(tf.range(size) - tf.range(size)[:, None], tf.float32)
     in_range = (steps >= -radius) & (steps < radius)
     return tf.where(in_range, -_TIE_BREAK * tf.abs(steps), _OUT_OF_RANGE)
 
@@ -73,73 +114,97 @@ def local_correlations(
     batch, height, width, channels = dimensions(first)
     count, side = flow_x.shape[3], 2 * radius + 2
     pixels = tf.reshape(_bordered(second, side), [-1, channels])
+    # A gather costs by the index, so each one fetches two pixels.
+    pairs = tf.concat([pixels[:-1], pixels[1:]], 1)
+    flow_x, flow_y = _planes(flow_x), _planes(flow_y)
     whole_x, whole_y = tf.floor(flow_x), tf.floor(flow_y)
 
     rows, pitch = height + 2 * side, width + 2 * side
-    x = _moved(whole_x, tf.range(width)[:, None] + (side - radius), width + side)
-    y = _moved(whole_y, tf.range(height)[:, None, None] + (side - radius), height + side)
-    corners = tf.reshape((tf.range(batch)[:, None, None, None] * rows + y) * pitch + x, [1, -1])
-    down, across = np.indices((side, side), np.int32).reshape(2, -1, 1)
-    taps = tf.transpose(corners + (tf.multiply(down, pitch) + across))
-    # In pieces, so that the windows are still in the cache when they are read.
-    total = batch * height * width
-    number = min(total, _PIECES) if isinstance(total, int) else _PIECES
-    sizes = (total + np.arange(number, dtype=np.int32)) // number
-    parts = tf.reshape(first, [-1, 1, channels]), tf.reshape(taps, [-1, count * side**2])
-    pieces = zip(*(tf.split(part, sizes, num=number) for part in parts), strict=True)
-    scores = tf.concat(
-        [tf.matmul(own, tf.gather(pixels, at), False, True) for own, at in pieces], 0
+    x = _moved(whole_x, tf.range(width) + (side - radius), width + side)
+    y = _moved(whole_y, tf.range(height)[:, None] + (side - radius), height + side)
+    starts = (tf.range(batch)[:, None, None, None] * rows + tf.cast(y, tf.int32)) * pitch
+    corners = tf.reshape(starts + tf.cast(x, tf.int32), [batch * count, 1, -1])
+    down, across = np.int32(np.mgrid[:side, :side:2]).reshape(2, -1, 1)
+    taps = corners + (tf.multiply(down, pitch) + across)
+    taps = tf.transpose(tf.reshape(taps, [batch, count * len(down), -1]), [0, 2, 1])
+    scores = _gathered_scores(
+        first, pairs, tf.reshape(taps, [-1, count * len(down)]), count * side**2
     )
 
     # With the pixels last, each step of the interpolation works on long runs.
-    scores = tf.reshape(tf.transpose(tf.reshape(scores, [-1, side**2])), [side, side, -1])
-    right, down = tf.reshape(flow_x - whole_x, [-1]), tf.reshape(flow_y - whole_y, [-1])
-    scores = scores[:, :-1] + right * (scores[:, 1:] - scores[:, :-1])
-    scores = scores[:-1] + down * (scores[1:] - scores[:-1])
-    scores = tf.transpose(tf.reshape(scores, [(side - 1) ** 2, -1]))
-    return tf.reshape(scores, [batch, height, width, count * (side - 1) ** 2])
+    scores = tf.transpose(tf.reshape(scores, [batch, -1, count * side**2]), [0, 2, 1])
+    scores = tf.reshape(scores, [batch * count, side, side, -1])
+    right, down = (
+        tf.reshape(share, [batch * count, 1, 1, -1])
+        for share in (flow_x - whole_x, flow_y - whole_y)
+    )
+    scores = scores[:, :, :-1] + right * (scores[:, :, 1:] - scores[:, :, :-1])
+    scores = scores[:, :-1] + down * (scores[:, 1:] - scores[:, :-1])
+    return _map(scores, [batch, count * (side - 1) ** 2, height, width])
 
 
 def _moved(steps: tf.Tensor, starts: tf.Tensor, last: Size) -> tf.Tensor:
-    """Whole positions from 0 to `last`."""
+    """Positions from 0 to `last`."""
     moved = tf.maximum(steps + tf.cast(starts, steps.dtype), 0)
-    return tf.cast(tf.minimum(moved, tf.cast(last, steps.dtype)), tf.int32)
+    return tf.minimum(moved, tf.cast(last, steps.dtype))
 
 
 def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
-    batch, height, width, channels = shape = dimensions(values)
-    x, y = tf.unstack(tf.reshape(tf.transpose(flow, [3, 0, 1, 2]), [2, batch, height, width]))
-    whole_x, whole_y = tf.floor(x), tf.floor(y)
-    both = np.arange(2, dtype=np.int32).reshape(2, 1, 1, 1)
-    columns = _moved(whole_x, tf.range(width) + both, width - 1)
-    rows = _moved(whole_y, tf.range(height)[:, None] + both, height - 1)
-    starts = (tf.range(batch)[:, None, None] * height + rows) * width
-    taps = tf.reshape(starts, [2, 1, -1]) + tf.reshape(columns, [1, 2, -1])
-    samples = tf.transpose(tf.gather(tf.reshape(values, [-1, channels]), taps), [0, 1, 3, 2])
-    for share in (y - whole_y, x - whole_x):
-        near, far = tf.unstack(samples, 2)
-        samples = near + tf.reshape(share, [-1]) * (far - near)
-    return tf.reshape(tf.transpose(samples), shape)
+    batch, height, width, channels = dimensions(values)
+    x, y = tf.unstack(_planes(flow), 2, 1)
+    x, y = _moved(x, tf.range(width), width - 1), _moved(y, tf.range(height)[:, None], height - 1)
+    left, top = tf.floor(x), tf.floor(y)
+    rows = tf.range(batch)[:, None, None] * height + tf.cast(top, tf.int32)
+    corners = tf.reshape(rows * width + tf.cast(left, tf.int32), [batch, -1])
+    # A gather costs by the index, so each pixel gets its three neighbours first. At the far
+    # borders they are the wrong ones, and have no share.
+    squares = tf.reshape(_planes(values), [batch, channels, height * width])
+    for step in (1, width):
+        squares = tf.concat([squares, _rolled(squares, _parts(step, height * width))], 1)
+    pixels = tf.reshape(tf.transpose(squares, [0, 2, 1]), [-1, 4 * channels])
+    samples = tf.transpose(tf.gather(pixels, corners), [0, 2, 1])
+    for share in (y - top, x - left):
+        near, far = tf.split(samples, 2, 1)
+        samples = near + tf.reshape(share, [batch, 1, -1]) * (far - near)
+    return _map(samples, [batch, channels, height, width])
 
 
 def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     batch, height, width, channels = dimensions(values)
-    logits = tf.reshape(tf.transpose(logits, [3, 0, 1, 2]), [4, 9, -1])
-    odds = tf.exp(logits - tf.reduce_max(logits, 1, keepdims=True))
-    planes = tf.transpose(values, [3, 0, 1, 2])
+    logits = tf.reshape(_planes(logits), [batch, 4, 9, height * width])
+    odds = tf.exp(logits - tf.reduce_max(logits, 2, keepdims=True))
+    planes = _planes(values)
     tall = tf.concat([planes[:, :, :1], planes, planes[:, :, -1:]], 2)
     wide = tf.concat([tall[:, :, :, :1], tall, tall[:, :, :, -1:]], 3)
-    size = [channels, batch, height, width]
-    around = tf.stack([tf.slice(wide, [0, 0, y, x], size) for y in range(3) for x in range(3)], 1)
-    centre = tf.reshape(planes, [channels, 1, -1])
+    size = [batch, channels, height, width]
+    around = tf.stack([tf.slice(wide, [0, 0, y, x], size) for y in range(3) for x in range(3)], 2)
+    centre = tf.reshape(planes, [batch, channels, 1, height * width])
     # Differences from the centre keep a constant map exactly constant.
-    changes = tf.unstack(tf.reshape(around, [channels, 9, -1]) - centre)
-    sums = tf.stack([tf.reduce_sum(odds * change, 1) for change in changes])
-    cells = centre + sums / tf.reduce_sum(odds, 1)
-    cells = tf.reshape(cells, [channels, 2, 2, batch * height, width])
-    return tf.reshape(
-        tf.transpose(cells, [3, 1, 4, 2, 0]), [batch, 2 * height, 2 * width, channels]
-    )
+    changes = tf.split(tf.reshape(around, [batch, channels, 9, -1]) - centre, channels, 1)
+    sums = tf.concat([tf.reduce_sum(odds * change, 2, keepdims=True) for change in changes], 2)
+    cells = sums / tf.reduce_sum(odds, 2, keepdims=True)
+    cells += tf.reshape(centre, [batch, 1, channels, -1])
+    # Two transpositions of neighbouring axes are much faster than one of all.
+    rows = tf.transpose(tf.reshape(cells, [2 * batch, 2 * channels, -1]), [0, 2, 1])
+    rows = tf.transpose(tf.reshape(rows, [batch, 2, height, -1]), [0, 2, 1, 3])
+    return tf.reshape(rows, [batch, 2 * height, 2 * width, channels])
+
+
+def _planes(values: tf.Tensor) -> tf.Tensor:
+    return tf.transpose(values, [0, 3, 1, 2])
+
+
+def _map(planes: tf.Tensor, shape: list[Size]) -> tf.Tensor:
+    """The transposition comes last, where a converter can cancel it."""
+    return tf.transpose(tf.reshape(planes, shape), [0, 2, 3, 1])
+
+
+def _parts(step: Size, count: Size) -> tf.Tensor:
+    return tf.stack([step, count - step])
+
+
+def _rolled(planes: tf.Tensor, parts: tf.Tensor) -> tf.Tensor:
+    return tf.concat(tf.split(planes, parts, 2, 2)[::-1], 2)
 
 
 def _bordered(values: tf.Tensor, margin: int) -> tf.Tensor:
@@ -157,23 +222,16 @@ def solve_tv(
     )
     factors, lowest = tf.constant(momenta(iterations), data.dtype), -threshold
     # The flux is W d δ / max(|√W d|, δ). An infinite δ would make that NaN.
-    root_x, root_y = tf.sqrt(weight_x), tf.sqrt(weight_y)
     delta = min(delta, 1e15)
-    pull_x, pull_y = step * delta * root_x, step * delta * root_y
-
     count = height * width
-    right, below, left, above = (
-        tf.stack([step, count - step]) for step in (1, width, count - 1, count - width)
-    )
-
-    def rolled(values: tf.Tensor, parts: tf.Tensor) -> tf.Tensor:
-        return tf.concat(tf.split(values, parts, 2, 2)[::-1], 2)
+    right, below, left, above = (_parts(by, count) for by in (1, width, count - 1, count - width))
 
     def advance(index: tf.Tensor, u: tf.Tensor, v: tf.Tensor) -> list[tf.Tensor]:
-        dx, dy = root_x * (rolled(v, right) - v), root_y * (rolled(v, below) - v)
-        scale = tf.math.rsqrt(tf.maximum(dx * dx + dy * dy, delta**2))
-        x, y = pull_x * dx * scale, pull_y * dy * scale
-        z = v + (x - rolled(x, left)) + (y - rolled(y, above))
+        dx, dy = _rolled(v, right) - v, _rolled(v, below) - v
+        x, y = weight_x * dx, weight_y * dy
+        scale = step * delta / tf.sqrt(tf.maximum(x * dx + y * dy, delta**2))
+        x, y = x * scale, y * scale
+        z = v + (x - _rolled(x, left)) + (y - _rolled(y, above))
         new = z - tf.maximum(tf.minimum(z - data, threshold), lowest)
         ahead = new + tf.gather(factors, index) * (new - u)
         new.set_shape(start.shape)
