@@ -89,8 +89,11 @@ class CameraFill(Float32Layer):
         gap = grid.length(fit - flow)
         miss = _EXTENDED_MISS * tf.reduce_sum(weights * gap, [1, 2], keepdims=True)
         share = variance / (variance + miss * miss)
-        share *= tf.exp(-gap * gap / (_PLAUSIBLE_ERRORS**2 * variance))
-        return flow + tf.nn.relu(-grid.border_margin(flow)) * share * (fit - flow)
+        # Both gates have flat tops, since a few percent of a wild guess are still many pixels.
+        share *= tf.exp(-tf.square(gap * gap / (_PLAUSIBLE_ERRORS**2 * variance)))
+        # By the camera's motion: the cell's own may be a false match inside the frame.
+        leaves = tf.clip_by_value(-1.5 * grid.border_margin(fit), 0.0, 1.0)
+        return flow + leaves * share * (fit - flow)
 
     def compute_output_spec(self, inputs: list[Any]) -> keras.KerasTensor:
         return per_pixel(inputs[0], 2)
