@@ -9,6 +9,7 @@ from flowinpaint_tf.ops.arguments import as_floats, as_tensor_of
 from flowinpaint_tf.ops.results import TGVResult
 from flowinpaint_tf.ops.stock import checks, lean
 from flowinpaint_tf.ops.stock.fista import Tensors, fista
+from flowinpaint_tf.ops.stock.planes import to_pixels, to_planes
 from flowinpaint_tf.ops.stock.switch import lean_ops_in_use
 
 _TV_STEP = 1 / 8
@@ -30,12 +31,14 @@ def tv_inpaint(
     """`flowinpaint_tf.ops.tv_inpaint` from stock ops."""
     _check_settings(iterations, delta)
     data, confidence, weights, initial = _checked_problem(data, confidence, weights, initial)
-    problem = [_planes(data), _planes(_TV_STEP * confidence), *_edge_weights(weights)]
+    problem = [to_planes(data), to_planes(_TV_STEP * confidence), *_edge_weights(weights)]
     if lean_ops_in_use() and iterations:
-        solution = lean.solve_tv(problem, _planes(initial), iterations, _TV_STEP, delta)
+        solution = lean.solve_tv(problem, to_planes(initial), iterations, _TV_STEP, delta)
     else:
-        (solution,) = fista(partial(_tv_step, delta=delta), [_planes(initial)], problem, iterations)
-    return checks.shaped(_pixels(solution), data.shape)
+        (solution,) = fista(
+            partial(_tv_step, delta=delta), [to_planes(initial)], problem, iterations
+        )
+    return checks.shaped(to_pixels(solution), data.shape)
 
 
 @tf.autograph.experimental.do_not_convert
@@ -58,7 +61,9 @@ def tgv_inpaint(
     if beta.shape.rank == 0:
         beta = beta + tf.zeros_like(confidence)
     beta = checks.with_shape("beta", beta, checks.dimensions(confidence))
-    beta = _planes(checks.with_values("beta", checks.finite("beta", beta), beta >= 0, "at least 0"))
+    beta = to_planes(
+        checks.with_values("beta", checks.finite("beta", beta), beta >= 0, "at least 0")
+    )
     if initial_slopes is None:
         slopes = [tf.zeros_like(data)] * 2
     else:
@@ -69,16 +74,16 @@ def tgv_inpaint(
     left = tf.concat([beta[..., :1], beta[..., :-1]], axis=-1)
     above = tf.concat([beta[..., :1, :], beta[..., :-1, :]], axis=-2)
     slope_step = 1 / (3 + 4 * beta + 2 * left + 2 * above)
-    threshold = _planes(_TGV_STEP * confidence)
-    problem = [_planes(data), threshold, *_edge_weights(weights), beta, slope_step]
+    threshold = to_planes(_TGV_STEP * confidence)
+    problem = [to_planes(data), threshold, *_edge_weights(weights), beta, slope_step]
     if gate is not None:
         gate = as_tensor_of("gate", gate, data.dtype)
         gate = checks.with_shape("gate", gate, checks.dimensions(confidence))
         gate = checks.with_values("gate", gate, (gate >= 0) & (gate <= 1), "in [0, 1]")
-        problem.append(_planes(gate))
-    start = [_planes(unknown) for unknown in (initial, *slopes)]
+        problem.append(to_planes(gate))
+    start = [to_planes(unknown) for unknown in (initial, *slopes)]
     end = fista(partial(_tgv_step, delta=delta), start, problem, iterations)
-    solution, *slopes = (tf.ensure_shape(_pixels(unknown), data.shape) for unknown in end)
+    solution, *slopes = (tf.ensure_shape(to_pixels(unknown), data.shape) for unknown in end)
     return TGVResult(solution, tf.stack(slopes, axis=-1))
 
 
@@ -136,18 +141,10 @@ def _divergence(x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
 def _edge_weights(weights: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """The planes of x and y weights, with 0 for each difference that would cross the border."""
     _, height, width, _ = checks.dimensions(weights)
-    planes = _planes(weights)
+    planes = to_planes(weights)
     has_right = tf.cast(tf.range(width) < width - 1, weights.dtype)
     has_below = tf.cast(tf.range(height)[:, None] < height - 1, weights.dtype)
     return planes[:, :1] * has_right, planes[:, 1:] * has_below
-
-
-def _planes(pixels: tf.Tensor) -> tf.Tensor:
-    return tf.transpose(pixels, [0, 3, 1, 2])
-
-
-def _pixels(planes: tf.Tensor) -> tf.Tensor:
-    return tf.transpose(planes, [0, 2, 3, 1])
 
 
 def _check_settings(iterations: int, delta: float) -> None:

@@ -10,6 +10,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops.stock.checks import dimensions
 from flowinpaint_tf.ops.stock.fista import Tensors, momenta
+from flowinpaint_tf.ops.stock.planes import to_pixels, to_planes
 
 # The search holds the scores of one band of columns at a time.
 _BANDS = 8
@@ -116,7 +117,7 @@ def local_correlations(
     pixels = tf.reshape(_bordered(second, side), [-1, channels])
     # A gather costs by the index, so each one fetches two pixels.
     pairs = tf.concat([pixels[:-1], pixels[1:]], 1)
-    flow_x, flow_y = _planes(flow_x), _planes(flow_y)
+    flow_x, flow_y = to_planes(flow_x), to_planes(flow_y)
     whole_x, whole_y = tf.floor(flow_x), tf.floor(flow_y)
 
     rows, pitch = height + 2 * side, width + 2 * side
@@ -151,14 +152,14 @@ def _moved(steps: tf.Tensor, starts: tf.Tensor, last: Size) -> tf.Tensor:
 
 def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
     batch, height, width, channels = dimensions(values)
-    x, y = tf.unstack(_planes(flow), 2, 1)
+    x, y = tf.unstack(to_planes(flow), 2, 1)
     x, y = _moved(x, tf.range(width), width - 1), _moved(y, tf.range(height)[:, None], height - 1)
     left, top = tf.floor(x), tf.floor(y)
     rows = tf.range(batch)[:, None, None] * height + tf.cast(top, tf.int32)
     corners = tf.reshape(rows * width + tf.cast(left, tf.int32), [batch, -1])
     # A gather costs by the index, so each pixel gets its three neighbours first. At the far
     # borders they are the wrong ones, and have no share.
-    squares = tf.reshape(_planes(values), [batch, channels, height * width])
+    squares = tf.reshape(to_planes(values), [batch, channels, height * width])
     for step in (1, width):
         squares = tf.concat([squares, _rolled(squares, _parts(step, height * width))], 1)
     pixels = tf.reshape(tf.transpose(squares, [0, 2, 1]), [-1, 4 * channels])
@@ -171,9 +172,9 @@ def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
 
 def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     batch, height, width, channels = dimensions(values)
-    logits = tf.reshape(_planes(logits), [batch, 4, 9, height * width])
+    logits = tf.reshape(to_planes(logits), [batch, 4, 9, height * width])
     odds = tf.exp(logits - tf.reduce_max(logits, 2, keepdims=True))
-    planes = _planes(values)
+    planes = to_planes(values)
     tall = tf.concat([planes[:, :, :1], planes, planes[:, :, -1:]], 2)
     wide = tf.concat([tall[:, :, :, :1], tall, tall[:, :, :, -1:]], 3)
     size = [batch, channels, height, width]
@@ -190,13 +191,9 @@ def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     return tf.reshape(rows, [batch, 2 * height, 2 * width, channels])
 
 
-def _planes(values: tf.Tensor) -> tf.Tensor:
-    return tf.transpose(values, [0, 3, 1, 2])
-
-
 def _map(planes: tf.Tensor, shape: list[Size]) -> tf.Tensor:
     """The transposition comes last, where a converter can cancel it."""
-    return tf.transpose(tf.reshape(planes, shape), [0, 2, 3, 1])
+    return to_pixels(tf.reshape(planes, shape))
 
 
 def _parts(step: Size, count: Size) -> tf.Tensor:
