@@ -5,6 +5,8 @@ import onnx
 import onnxruntime
 import tensorflow as tf
 
+from flowinpaint_tf import ops
+from flowinpaint_tf.ops.stock import use_stock_ops
 from flowinpaint_tf.serving.converted import onnx_of
 
 SIZES = [(2, 9, 14), (1, 1, 1), (1, 8, 4), (3, 3, 7)]
@@ -71,3 +73,16 @@ def test_a_loop_carries_only_what_changes():
     (loop,) = (node for node in model.graph.node if node.op_type == "Loop")
     assert len(loop.output) <= 3  # TensorFlow's own count of turns, ours, and the map
     assert_same(model, repeated, 2, 1e-5)
+
+
+def test_the_solver_shifts_in_one_pass_by_sizes_from_before_its_loop():
+    def solved(x):
+        data, confidence, weights = tf.split(x, [2, 1, 2], -1)
+        return ops.tv_inpaint(data, abs(confidence), tf.sigmoid(weights), iterations=5)
+
+    with use_stock_ops(lean=True):
+        model = converted(solved, 5)
+    (loop,) = (node for node in model.graph.node if node.op_type == "Loop")
+    body = onnx.helper.get_node_attr_value(loop, "body")
+    assert [count(body, kind) for kind in ("Pad", "Split", "Transpose")] == [4, 0, 0]
+    assert_same(model, solved, 5, 1e-5)

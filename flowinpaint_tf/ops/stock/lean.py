@@ -3,6 +3,7 @@
 They check nothing, and their memory grows with a window of features for each pixel.
 """
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -28,14 +29,14 @@ def best_matches(first: tf.Tensor, second: tf.Tensor, radius: int) -> list[tf.Te
     A maximum is much faster than its place, so that is sought in the best column alone.
     """
     # One cell of zeros stands for all that is outside the frame.
-    frames = _bordered(first, 1), _bordered(second, 1)
+    frames = [_bordered(first, 1), _bordered(second, 1)]
     batch, height, width, channels = dimensions(frames[0])
     columns = (width + _BANDS - 1) // _BANDS
-    queries, keys = map(_by_column, frames)
+    queries, keys = by_column = [_by_column(frame) for frame in frames]
     queries = tf.pad(queries, [[0, 0], [0, (columns * _BANDS - width) * height], [0, 0]])
     down = _range_penalty(height, radius)
     # The range holds -radius but not +radius, so each way adds that row for itself.
-    shared = tf.minimum(down, tf.transpose(down, [1, 0]))[:, None]
+    shared = tf.minimum(down, tf.transpose(down, [1, 0]))
 
     forward, backward = [], []
     bands = tf.unstack(tf.reshape(queries, [batch, _BANDS, -1, channels]), axis=1)
@@ -44,27 +45,34 @@ def best_matches(first: tf.Tensor, second: tf.Tensor, radius: int) -> list[tf.Te
         reach = _clamp((index + 1) * columns + radius, 0, width) - left
         near = tf.slice(keys, [0, left * height, 0], [batch, reach * height, channels])
         scores = tf.matmul(band, near, transpose_b=True)
-        scores = tf.reshape(scores, [batch, columns, height, reach, height]) + shared
+        # Tiled, since adding runs as short as a column is slow.
+        scores = tf.reshape(scores, [batch, columns, height, -1]) + tf.tile(shared, [1, reach])
+        scores = tf.reshape(scores, [batch, columns, height, reach, height])
         beyond = [left, width - left - reach]
         forward.append(tf.pad(tf.reduce_max(scores, 4), [[0, 0], [0, 0], [0, 0], beyond]))
         backward.append(tf.pad(tf.reduce_max(scores, 2), [[0, 0], [0, 0], beyond, [0, 0]]))
     ahead, back = (tf.concat(parts, 1)[:, :width] for parts in (forward, backward))
+    ahead = tf.reshape(ahead, [batch, -1, width])
+    back = tf.transpose(tf.reshape(back, [batch, width, -1]), [0, 2, 1])
     return [
-        _best_in_columns(ahead, *frames, radius),
-        _best_in_columns(tf.transpose(back, [0, 2, 3, 1]), *frames[::-1], radius),
+        _best_in_columns(ahead, frames, by_column, radius),
+        _best_in_columns(back, frames[::-1], by_column[::-1], radius),
     ]
 
 
-def _best_in_columns(maxima: tf.Tensor, own: tf.Tensor, other: tf.Tensor, radius: int) -> tf.Tensor:
-    """`maxima`, `[B,W,H,W]`, has each cell's best score in each column, but for the top row."""
+def _best_in_columns(
+    maxima: tf.Tensor, frames: list[tf.Tensor], by_column: list[tf.Tensor], radius: int
+) -> tf.Tensor:
+    """`maxima`, `[B,W*H,W]`, has each cell's best score in each column, but for the top row."""
+    own, other = frames
     batch, height, width, _ = dimensions(own)
     top = tf.gather(other, tf.maximum(tf.range(height) - radius, 0), axis=1)
-    at_top = tf.transpose(tf.matmul(own, top, transpose_b=True), [0, 2, 1, 3])
-    maxima = tf.maximum(maxima, at_top - _TIE_BREAK * radius)
+    at_top = _by_column(tf.matmul(own, top, transpose_b=True)) - _TIE_BREAK * radius
+    maxima = tf.reshape(tf.maximum(maxima, at_top), [batch, width, height, width])
     x = tf.argmax(maxima + _range_penalty(width, radius)[:, None], 3, tf.int32)
-    columns = tf.reshape(_by_column(other), [batch * width, -1])
+    columns = tf.reshape(by_column[1], [batch * width, -1])
     chosen = tf.reshape(x + tf.range(batch)[:, None, None] * width, [-1])
-    scores = _gathered_scores(_by_column(own), columns, chosen, height)
+    scores = _gathered_scores(by_column[0], columns, chosen, height)
     scores = tf.reshape(scores, [batch, width, height, height]) + _range_penalty(height, radius)
     dx, dy = x - tf.range(width)[:, None], tf.argmax(scores, 3, tf.int32) - tf.range(height)
     best = [tf.cast(dx, own.dtype), tf.cast(dy, own.dtype), tf.reduce_max(scores, 3)]
@@ -155,19 +163,21 @@ def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
     x, y = tf.unstack(to_planes(flow), 2, 1)
     x, y = _moved(x, tf.range(width), width - 1), _moved(y, tf.range(height)[:, None], height - 1)
     left, top = tf.floor(x), tf.floor(y)
-    rows = tf.range(batch)[:, None, None] * height + tf.cast(top, tf.int32)
-    corners = tf.reshape(rows * width + tf.cast(left, tf.int32), [batch, -1])
-    # A gather costs by the index, so each pixel gets its three neighbours first. At the far
-    # borders they are the wrong ones, and have no share.
-    squares = tf.reshape(to_planes(values), [batch, channels, height * width])
-    for step in (1, width):
-        squares = tf.concat([squares, _rolled(squares, _parts(step, height * width))], 1)
-    pixels = tf.reshape(tf.transpose(squares, [0, 2, 1]), [-1, 4 * channels])
-    samples = tf.transpose(tf.gather(pixels, corners), [0, 2, 1])
-    for share in (y - top, x - left):
-        near, far = tf.split(samples, 2, 1)
-        samples = near + tf.reshape(share, [batch, 1, -1]) * (far - near)
-    return _map(samples, [batch, channels, height, width])
+    # A gather costs by the index, so each one fetches two pixels. Every row is there twice: for
+    # the pairs that start at an even column, and then for the others.
+    half = (width + 1) // 2
+    rows = tf.reshape(values, [batch, height, width * channels])
+    rows = tf.pad(rows, [[0, 0], [0, 1], [0, (2 * half + 1 - width) * channels]])
+    pairs = tf.concat([rows[:, :, :-channels], rows[:, :, channels:]], 2)
+    even = tf.floor(left / 2)
+    within = tf.cast(even + (left - 2 * even) * tf.cast(half, left.dtype), tf.int32)
+    row = tf.range(batch)[:, None, None] * (height + 1) + tf.cast(top, tf.int32)
+    upper = tf.reshape(row * (2 * half) + within, [batch, -1])
+    pairs = tf.reshape(pairs, [-1, 2 * channels])
+    near, far = (tf.transpose(tf.gather(pairs, at), [0, 2, 1]) for at in (upper, upper + 2 * half))
+    down, right = (tf.reshape(share, [batch, 1, -1]) for share in (y - top, x - left))
+    near, far = tf.split(near + down * (far - near), 2, 1)
+    return _map(near + right * (far - near), [batch, channels, height, width])
 
 
 def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
@@ -196,12 +206,12 @@ def _map(planes: tf.Tensor, shape: list[Size]) -> tf.Tensor:
     return to_pixels(tf.reshape(planes, shape))
 
 
-def _parts(step: Size, count: Size) -> tf.Tensor:
-    return tf.stack([step, count - step])
-
-
-def _rolled(planes: tf.Tensor, parts: tf.Tensor) -> tf.Tensor:
-    return tf.concat(tf.split(planes, parts, 2, 2)[::-1], 2)
+def _shift(step: Size, count: Size, *, onward: bool) -> Callable[[tf.Tensor], tf.Tensor]:
+    """Moves `[B,C,count]` along its last axis. Zeros come in."""
+    order = -1 if onward else 1
+    sizes = tf.stack([step, count - step][::order])
+    zeros = tf.convert_to_tensor([[0, 0], [0, 0], [0, step][::order]])
+    return lambda planes: tf.pad(tf.split(planes, sizes, 2, 2)[::order][1], zeros)
 
 
 def _bordered(values: tf.Tensor, margin: int) -> tf.Tensor:
@@ -220,15 +230,16 @@ def solve_tv(
     factors, lowest = tf.constant(momenta(iterations), data.dtype), -threshold
     # The flux is W d δ / max(|√W d|, δ). An infinite δ would make that NaN.
     delta = min(delta, 1e15)
-    count = height * width
-    right, below, left, above = (_parts(by, count) for by in (1, width, count - 1, count - width))
+    right, below, left, above = (
+        _shift(by, height * width, onward=onward) for onward in (False, True) for by in (1, width)
+    )
 
     def advance(index: tf.Tensor, u: tf.Tensor, v: tf.Tensor) -> list[tf.Tensor]:
-        dx, dy = _rolled(v, right) - v, _rolled(v, below) - v
+        dx, dy = right(v) - v, below(v) - v
         x, y = weight_x * dx, weight_y * dy
         scale = step * delta / tf.sqrt(tf.maximum(x * dx + y * dy, delta**2))
         x, y = x * scale, y * scale
-        z = v + (x - _rolled(x, left)) + (y - _rolled(y, above))
+        z = v + (x - left(x)) + (y - above(y))
         new = z - tf.maximum(tf.minimum(z - data, threshold), lowest)
         ahead = new + tf.gather(factors, index) * (new - u)
         new.set_shape(start.shape)

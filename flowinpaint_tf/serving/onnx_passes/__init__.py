@@ -6,10 +6,13 @@ from .builder import Shapes
 from .layouts import choose_layouts
 from .loops import hoist_invariants
 from .pruning import prune
+from .shifts import fuse_shifts
 
 
 def optimize(graph: onnx.GraphProto, shapes: Shapes) -> None:
     """In place. `shapes` has what is known of each tensor, inside loops too."""
     choose_layouts(graph, shapes)
+    fuse_shifts(graph, shapes)
+    prune(graph)
     hoist_invariants(graph)
     prune(graph)

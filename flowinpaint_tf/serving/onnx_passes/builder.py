@@ -18,15 +18,19 @@ TO_PLANES, FROM_PLANES = (0, 3, 1, 2), (0, 2, 3, 1)
 class Builder:
     """A transposition is only noted, and made when a node needs it, so most cancel out."""
 
-    def __init__(self, graph: onnx.GraphProto, shapes: Shapes) -> None:
+    def __init__(self, graph: onnx.GraphProto, shapes: Shapes, prefix: str) -> None:
         self.nodes: list[onnx.NodeProto] = []
-        self._graph, self._shapes = graph, shapes
+        self._graph, self._shapes, self._prefix = graph, shapes, prefix
         self._noted: dict[str, tuple[str, Order]] = {}
         self._made: dict[object, str] = {}
         self._numbers = itertools.count()
 
     def new_name(self) -> str:
-        return f"{self._graph.name}/{next(self._numbers)}"
+        return f"{self._graph.name}/{self._prefix}_{next(self._numbers)}"
+
+    def replace_nodes(self) -> None:
+        del self._graph.node[:]
+        self._graph.node.extend(self.nodes)
 
     def add(self, kind: str, *inputs: Any, **attributes: Any) -> str:
         """A node's output. Inputs are names, or numbers for constants. Equal nodes are shared."""

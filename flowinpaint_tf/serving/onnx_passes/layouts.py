@@ -32,7 +32,7 @@ def choose_layouts(graph: onnx.GraphProto, shapes: Shapes) -> None:
 
 class _Rewrite:
     def __init__(self, graph: onnx.GraphProto, shapes: Shapes) -> None:
-        self._graph, self._shapes, self._build = graph, shapes, Builder(graph, shapes)
+        self._graph, self._shapes, self._build = graph, shapes, Builder(graph, shapes, "layouts")
         self._tiles: dict[str, winograd.Tiles] = {}  # by the name of the map that they make
 
     def run(self, planar_state: Sequence[int] = ()) -> None:
@@ -51,8 +51,7 @@ class _Rewrite:
                 value.type.tensor_type.ClearField("shape")
             elif (source := build.value(value.name)) != value.name:
                 build.nodes.append(helper.make_node("Identity", [source], [value.name]))
-        del graph.node[:]
-        graph.node.extend(build.nodes)
+        build.replace_nodes()
 
     def _take(self, original: onnx.NodeProto) -> None:
         build, node = self._build, onnx.NodeProto()

@@ -1,4 +1,4 @@
-"""Takes out of a loop's state what never changes."""
+"""Takes out of a loop what never changes."""
 
 import onnx
 from onnx import helper
@@ -34,4 +34,44 @@ def hoist_invariants(graph: onnx.GraphProto) -> None:
                 continue
             for node in body.node:
                 node.input[:] = [outer if name == inner else name for name in node.input]
+        _skip_last_copies(body)
         hoist_invariants(body)
+    nodes = [part for node in graph.node for part in (*_invariant_nodes(node, graph), node)]
+    del graph.node[:]
+    graph.node.extend(nodes)
+
+
+def _skip_last_copies(body: onnx.GraphProto) -> None:
+    """The runtime keeps an Identity before an output whose value other nodes read too."""
+    makers = {name: node for node in body.node for name in node.output}
+    for value in body.output:
+        while (copy := makers.get(value.name)) and copy.op_type == "Identity":
+            if copy.input[0] not in makers or any(x.name == copy.input[0] for x in body.output):
+                break
+            value.name = copy.input[0]
+
+
+def _invariant_nodes(loop: onnx.NodeProto, graph: onnx.GraphProto) -> list[onnx.NodeProto]:
+    """Removes from a loop's body the nodes that give the same in each turn and read no weights."""
+    if loop.op_type != "Loop":
+        return []
+    body = body_of(loop)
+    constants = {x.name: x for x in body.initializer}
+    integers = {name for name, x in constants.items() if x.data_type != onnx.TensorProto.FLOAT}
+    inner = {x.name for x in body.input} | (constants.keys() - integers)
+    outputs = {x.name for x in body.output}
+    moved, kept = [], []
+    for node in body.node:
+        if node.op_type == "Loop" or inner & set(node.input) or outputs & set(node.output):
+            inner.update(node.output)
+            kept.append(node)
+        else:
+            moved.append(node)
+    del body.node[:]
+    body.node.extend(kept)
+    for name in sorted(integers.intersection(name for node in moved for name in node.input)):
+        graph.initializer.append(constants[name])
+        graph.initializer[-1].name = outer = f"{body.name}/outside/{name}"
+        for node in moved:
+            node.input[:] = [outer if x == name else x for x in node.input]
+    return moved

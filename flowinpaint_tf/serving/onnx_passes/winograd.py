@@ -1,4 +1,4 @@
-"""A 3x3 convolution as three matrix products, with a quarter of the multiplications.
+"""A 3x3 convolution as matrix products, with a quarter of the multiplications.
 
 This is F(4x4, 3x3) of Lavin and Gray, "Fast Algorithms for Convolutional Neural Networks".
 """
@@ -18,10 +18,8 @@ def _evaluation(terms: int) -> np.ndarray:
     return np.vstack([np.vander(_POINTS, terms, increasing=True), np.eye(terms)[-1]])
 
 
-_OF_KERNEL, _OF_WINDOW, _TO_TILE = (
-    np.kron(matrix, matrix)
-    for matrix in (_evaluation(3), np.linalg.inv(_evaluation(_WINDOW)).T, _evaluation(_TILE).T)
-)
+_OF_KERNEL, _TO_TILE = _evaluation(3), _evaluation(_TILE).T
+_OF_WINDOW = np.linalg.inv(_evaluation(_WINDOW)).T
 
 
 class Tiling:
@@ -86,12 +84,15 @@ def convolved(
         rows, windows = source.values, tiling.windows_in_tiles
     else:
         tiling = Tiling(build, source)
-        rows = add("Pad", add("Reshape", source, [-1, before]), [0, 0, 1, 0])
+        rows = add("Concat", add("Reshape", source, [-1, before]), np.zeros((1, before)), axis=0)
         windows = tiling.windows_in_map
 
     def transformed(matrix: np.ndarray, values: str, width: int) -> str:
-        product = add("MatMul", matrix, add("Reshape", values, [matrix.shape[1], -1]))
-        return add("Reshape", product, [len(matrix), -1, width])
+        """Down the columns of each square, then along its rows."""
+        made, read = matrix.shape
+        for axes in ([read], [made, read]):
+            values = add("MatMul", matrix, add("Reshape", values, [*axes, -1]))
+        return add("Reshape", values, [made * made, -1, width])
 
     spectra = transformed(_OF_WINDOW, add("Gather", rows, windows), before)
     products = add("MatMul", spectra, transformed(_OF_KERNEL, kernel, after))
