@@ -12,6 +12,7 @@ from flowinpaint_tf.layers import grid
 from flowinpaint_tf.layers.base import Float32Layer, OpLayer, per_pixel, register
 from flowinpaint_tf.layers.cascade.search import TEMPERATURE
 from flowinpaint_tf.ops.stock import lean
+from flowinpaint_tf.ops.stock.planes import to_pixels, to_planes
 from flowinpaint_tf.ops.stock.switch import lean_ops_in_use
 
 # An untrained network gives each other candidate 2% of the odds of the cell's own flow.
@@ -34,22 +35,9 @@ class Candidates(OpLayer):
 
     def call(self, inputs: list[tf.Tensor]) -> list[tf.Tensor]:
         first, second, flow, match = inputs
-        neighbours = [
-            grid.shifted(flow, axis, sign * offset)
-            for offset in self.offsets
-            for axis in (1, 2)
-            for sign in (-1, 1)
-        ]
-        candidates = [match, tf.zeros_like(flow), *neighbours]
         if lean_ops_in_use():
-            joined = tf.concat(candidates, -1)
-            x, y = joined[..., ::2], joined[..., 1::2]
-            jumps = tf.concat([x - flow[..., :1], y - flow[..., 1:]], -1)
-            # No motion needs no sampling.
-            x, y = (tf.concat([axis[..., :1], axis[..., 2:]], -1) for axis in (x, y))
-            moved = lean.local_correlations(first, second, x, y, 0)
-            unmoved = tf.reduce_sum(first * second, -1, keepdims=True)
-            return [jumps, tf.concat([moved[..., :1], unmoved, moved[..., 1:]], -1)]
+            return self._on_planes(first, second, flow, match)
+        candidates = [match, tf.zeros_like(flow), *self._neighbours(flow)]
         # The window's gradient trains the features; these would cost as much again.
         first, second = tf.stop_gradient(first), tf.stop_gradient(second)
         cosines = [
@@ -58,6 +46,29 @@ class Candidates(OpLayer):
         ]
         jumps = tf.stack([candidate - flow for candidate in candidates], -1)
         return [tf.reshape(jumps, [*grid.size_of(flow), 2 * len(cosines)]), tf.concat(cosines, -1)]
+
+    def _neighbours(self, values: tf.Tensor) -> list[tf.Tensor]:
+        return [
+            grid.shifted(values, axis, sign * offset)
+            for offset in self.offsets
+            for axis in (1, 2)
+            for sign in (-1, 1)
+        ]
+
+    def _on_planes(
+        self, first: tf.Tensor, second: tf.Tensor, flow: tf.Tensor, match: tf.Tensor
+    ) -> list[tf.Tensor]:
+        moving, jumps = [], []
+        for own, far in zip(*(tf.unstack(to_planes(x), 2, 1) for x in (flow, match)), strict=True):
+            neighbours = tf.stack(self._neighbours(own), 1)
+            own, far = tf.expand_dims(own, 1), tf.expand_dims(far, 1)
+            moving.append(tf.concat([far, neighbours], 1))
+            jumps += [far - own, -own, neighbours - own]
+        # No motion needs no sampling.
+        moved = lean.local_correlations(first, second, moving[0], moving[1], 0)
+        unmoved = tf.reduce_sum(first * second, -1, keepdims=True)
+        cosines = tf.concat([moved[..., :1], unmoved, moved[..., 1:]], -1)
+        return [to_pixels(tf.concat(jumps, 1)), cosines]
 
     def compute_output_spec(self, inputs: list[Any]) -> list[keras.KerasTensor]:
         count = 2 + 4 * len(self.offsets)

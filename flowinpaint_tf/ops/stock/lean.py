@@ -38,13 +38,15 @@ def best_matches(first: tf.Tensor, second: tf.Tensor, radius: int) -> list[tf.Te
     # The range holds -radius but not +radius, so each way adds that row for itself.
     shared = tf.minimum(down, tf.transpose(down, [1, 0]))
 
-    forward, backward = [], []
+    forward: list[tf.Tensor] = []
+    backward: list[tf.Tensor] = []
     bands = tf.unstack(tf.reshape(queries, [batch, _BANDS, -1, channels]), axis=1)
     for index, band in enumerate(bands):
         left = _clamp(index * columns - radius, 0, width - 1)
         reach = _clamp((index + 1) * columns + radius, 0, width) - left
         near = tf.slice(keys, [0, left * height, 0], [batch, reach * height, channels])
-        scores = tf.matmul(band, near, transpose_b=True)
+        with tf.control_dependencies(forward[-1:] + backward[-1:]):
+            scores = tf.matmul(band, near, transpose_b=True)
         # Tiled, since adding runs as short as a column is slow.
         scores = tf.reshape(scores, [batch, columns, height, -1]) + tf.tile(shared, [1, reach])
         scores = tf.reshape(scores, [batch, columns, height, reach, height])
@@ -89,9 +91,10 @@ def _gathered_scores(own: tf.Tensor, table: tf.Tensor, rows: tf.Tensor, count: S
     total = dimensions(own)[0]
     number = min(total, _PIECES) if isinstance(total, int) else _PIECES
     sizes = (total + np.arange(number, dtype=np.int32)) // number
-    pieces = []
+    pieces: list[tf.Tensor] = []
     for cells, at in zip(*(tf.split(part, sizes, num=number) for part in (own, rows)), strict=True):
-        features = tf.reshape(tf.gather(table, at), [-1, count, channels])
+        with tf.control_dependencies(pieces[-1:]):  # TensorFlow would run all the gathers first.
+            features = tf.reshape(tf.gather(table, at), [-1, count, channels])
         pieces.append(tf.matmul(cells, features, transpose_b=True))
     return tf.concat(pieces, 0)
 
@@ -119,13 +122,12 @@ def _clamp(value: Size, low: Size, high: Size) -> Size:
 def local_correlations(
     first: tf.Tensor, second: tf.Tensor, flow_x: tf.Tensor, flow_y: tf.Tensor, radius: int
 ) -> tf.Tensor:
-    """`local_correlation` for each of K flows, given as `[B,H,W,K]` twice, one after another."""
+    """`local_correlation` for each of K flows, given as `[B,K,H,W]` twice, one after another."""
     batch, height, width, channels = dimensions(first)
-    count, side = flow_x.shape[3], 2 * radius + 2
+    count, side = flow_x.shape[1], 2 * radius + 2
     pixels = tf.reshape(_bordered(second, side), [-1, channels])
     # A gather costs by the index, so each one fetches two pixels.
     pairs = tf.concat([pixels[:-1], pixels[1:]], 1)
-    flow_x, flow_y = to_planes(flow_x), to_planes(flow_y)
     whole_x, whole_y = tf.floor(flow_x), tf.floor(flow_y)
 
     rows, pitch = height + 2 * side, width + 2 * side
@@ -182,8 +184,6 @@ def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
 
 def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     batch, height, width, channels = dimensions(values)
-    logits = tf.reshape(to_planes(logits), [batch, 4, 9, height * width])
-    odds = tf.exp(logits - tf.reduce_max(logits, 2, keepdims=True))
     planes = to_planes(values)
     tall = tf.concat([planes[:, :, :1], planes, planes[:, :, -1:]], 2)
     wide = tf.concat([tall[:, :, :, :1], tall, tall[:, :, :, -1:]], 3)
@@ -192,8 +192,13 @@ def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     centre = tf.reshape(planes, [batch, channels, 1, height * width])
     # Differences from the centre keep a constant map exactly constant.
     changes = tf.split(tf.reshape(around, [batch, channels, 9, -1]) - centre, channels, 1)
-    sums = tf.concat([tf.reduce_sum(odds * change, 2, keepdims=True) for change in changes], 2)
-    cells = sums / tf.reduce_sum(odds, 2, keepdims=True)
+    corners = []
+    # One at a time: TensorFlow is slow to broadcast.
+    for part in tf.split(tf.reshape(to_planes(logits), [batch, 4, 9, height * width]), 4, 1):
+        odds = tf.exp(part - tf.reduce_max(part, 2, keepdims=True))
+        total = tf.reduce_sum(odds, 2, keepdims=True)
+        corners += [tf.reduce_sum(odds * change, 2, keepdims=True) / total for change in changes]
+    cells = tf.reshape(tf.concat(corners, 1), [batch, 4, channels, -1])
     cells += tf.reshape(centre, [batch, 1, channels, -1])
     # Two transpositions of neighbouring axes are much faster than one of all.
     rows = tf.transpose(tf.reshape(cells, [2 * batch, 2 * channels, -1]), [0, 2, 1])

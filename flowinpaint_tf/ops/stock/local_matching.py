@@ -5,6 +5,7 @@ import tensorflow as tf
 from flowinpaint_tf.ops.arguments import as_tensor_of
 from flowinpaint_tf.ops.results import QuadFitResult
 from flowinpaint_tf.ops.stock import checks, lean
+from flowinpaint_tf.ops.stock.planes import to_planes
 from flowinpaint_tf.ops.stock.scores import scores_at, target_indices
 from flowinpaint_tf.ops.stock.switch import lean_ops_in_use
 
@@ -75,7 +76,8 @@ def local_correlation(
     flow = checks.with_shape("flow", as_tensor_of("flow", flow, first.dtype), [*pixels, 2])
     flow = checks.finite("flow", flow)
     if lean_ops_in_use():
-        return lean.local_correlations(first, second, flow[..., :1], flow[..., 1:], radius)
+        x, y = tf.split(to_planes(flow), 2, 1)
+        return lean.local_correlations(first, second, x, y, radius)
 
     # Sampling is linear, so blending the scores of whole pixels equals blending their features.
     whole = tf.stop_gradient(tf.floor(flow))
