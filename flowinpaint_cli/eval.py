@@ -38,11 +38,15 @@ def evaluate(
         Path | None,
         typer.Option(help="Instead of scoring, write the test set's flow to this new folder."),
     ] = None,
+    held_out: Annotated[
+        bool, typer.Option("--held-out", help="Score only the pairs that `train` leaves out.")
+    ] = False,
 ) -> None:
     """Score a model against a data set's ground truth."""
-    if submission and (json_file or error_maps or bidirectional):
+    if submission and (json_file or error_maps or bidirectional or held_out):
         raise ValueError(
-            "--submission scores nothing, so it takes no --json, --error-maps or --bidirectional"
+            "--submission scores nothing, so it takes no --json, --error-maps, --bidirectional "
+            "or --held-out"
         )
     outputs = Outputs(model)
     outputs.folder(submission)
@@ -71,12 +75,14 @@ def evaluate(
                 dataset,
                 root,
                 bidirectional=bidirectional,
+                held_out=held_out,
                 error_maps=error_maps,
                 progress=progress,
                 **settings,
             )
     if json_file:
         with atomic_file(json_file) as draft:
-            draft.write_text(json.dumps({**settings, **report}, indent=2) + "\n")
+            saved = {**settings, "held_out": held_out, **report}
+            draft.write_text(json.dumps(saved, indent=2) + "\n")
     for line in report_lines(report):
         say(line)

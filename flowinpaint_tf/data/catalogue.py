@@ -1,9 +1,6 @@
 """A data set's pairs on disk: finding, splitting and reading them."""
 
-import hashlib
-import math
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +8,9 @@ import numpy as np
 from flowinpaint_tf.io.folders import list_folders
 from flowinpaint_tf.io.frames import Stretch, check_same_size, describe_size, load_frame
 from flowinpaint_tf.io.layouts import DATASET_NAMES, Listing, Pair, find_pairs
-from flowinpaint_tf.io.splits import group_by_drive, official_validation
+from flowinpaint_tf.io.splits import split_pairs
 
 from .archives import cache_folder, find_archives, fingerprint, unpack
-
-VALIDATION_SHARE = 0.1
 
 
 def _listing(dataset: str, root: Path) -> Listing:
@@ -59,25 +54,7 @@ def find_splits(dataset: str, root: Path, scratch: Path | None = None) -> dict[s
             f"such as {skipped[0].name} ({skipped[0].reason})",
             stacklevel=3,
         )
-    if dataset == "kitti2015":
-        pairs = group_by_drive(root, pairs)
-    held_out = official_validation(dataset, root, pairs)
-    if held_out is None:
-        held_out = _validation_sequences(pairs)
-    return {
-        "train": [pair for pair in pairs if pair.sequence not in held_out],
-        "validation": [pair for pair in pairs if pair.sequence in held_out],
-        "all": pairs,
-    }
-
-
-def _validation_sequences(pairs: Sequence[Pair]) -> set[str]:
-    """Ranked by a hash of the name, so the choice is the same on every machine and for any seed."""
-    sequences = sorted(
-        {pair.sequence for pair in pairs},
-        key=lambda name: hashlib.sha256(name.encode(errors="surrogateescape")).digest(),
-    )
-    return set(sequences[: min(math.ceil(VALIDATION_SHARE * len(sequences)), len(sequences) - 1)])
+    return split_pairs(dataset, root, pairs)
 
 
 def read_pair(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ from flowinpaint_tf.io.frames import (
 )
 from flowinpaint_tf.io.images import write_picture
 from flowinpaint_tf.io.layouts import Pair, Skipped, find_pairs
-from flowinpaint_tf.io.splits import CHAIRS_SPLIT, official_validation
+from flowinpaint_tf.io.splits import CHAIRS_SPLIT, official_validation, split_pairs
 from flowinpaint_tf.visualization.pictures import error_picture
 
 Report = dict[str, Any]
@@ -51,6 +51,7 @@ def evaluate(
     quality: str = "balanced",
     scale: float | None = None,
     bidirectional: bool = False,
+    held_out: bool = False,
     error_maps: StrPath | None = None,
     progress: Progress | None = None,
 ) -> Report:
@@ -64,6 +65,7 @@ def evaluate(
         root: The unpacked data set, whole or partial.
         model, quality, scale: As for `estimate_flow`.
         bidirectional: Also scores the occlusion mask, on pairs that have a true one.
+        held_out: Scores only the validation split, which training on this data set does not see.
         error_maps: A folder for a picture of each pair's errors.
         progress: Called with the number of pairs done and their total.
 
@@ -73,7 +75,9 @@ def evaluate(
         and `skipped`, the pairs left out, each with its reason.
     """
     pairs, skipped = find_pairs(dataset, root)
-    if dataset == "chairs" or dataset.startswith("things"):
+    if held_out:
+        pairs = _held_out_pairs(dataset, Path(root), pairs)
+    elif dataset == "chairs" or dataset.startswith("things"):
         pairs = _validation_pairs(dataset, Path(root), pairs)
     estimator = Estimator(model=model, quality=quality, scale=scale, bidirectional=bidirectional)
     rows = []
@@ -101,6 +105,15 @@ def evaluate(
         "subfolders": {name: _by_subfolder(subset) for name, subset in subsets.items()},
         "skipped": [one._asdict() for one in skipped],
     }
+
+
+def _held_out_pairs(dataset: str, root: Path, pairs: list[Pair]) -> list[Pair]:
+    if not (held_out := split_pairs(dataset, root, pairs)["validation"]):
+        raise ValueError(
+            f"{root}: all {len(pairs)} pairs are for training, so none is held out. "
+            "Add another sequence, or score them all."
+        )
+    return held_out
 
 
 def _validation_pairs(dataset: str, root: Path, pairs: list[Pair]) -> list[Pair]:

@@ -1,6 +1,8 @@
-"""What the benchmarks' authors say about which pairs belong together, and which are held out."""
+"""Which pairs belong together, and which are held out. A benchmark's own split comes first."""
 
 import dataclasses
+import hashlib
+import math
 import re
 import zipfile
 import zlib
@@ -9,6 +11,7 @@ from pathlib import Path
 
 from flowinpaint_tf.io.layouts import Pair
 
+VALIDATION_SHARE = 0.1
 CHAIRS_SPLIT = "FlyingChairs_train_val.txt"
 _KITTI_MAPPING = "mapping/train_mapping.txt"
 _KITTI_PAIRS = 200
@@ -16,6 +19,29 @@ _SPLIT_FILES = {
     "chairs": (CHAIRS_SPLIT,),
     "kitti2015": (_KITTI_MAPPING, f"devkit*/**/{_KITTI_MAPPING}", "devkit_scene_flow*.zip"),
 }
+
+
+def split_pairs(dataset: str, root: Path, pairs: list[Pair]) -> dict[str, list[Pair]]:
+    """The pairs of "train", "validation" and "all"."""
+    if dataset == "kitti2015":
+        pairs = group_by_drive(root, pairs)
+    held_out = official_validation(dataset, root, pairs)
+    if held_out is None:
+        held_out = _validation_sequences(pairs)
+    return {
+        "train": [pair for pair in pairs if pair.sequence not in held_out],
+        "validation": [pair for pair in pairs if pair.sequence in held_out],
+        "all": pairs,
+    }
+
+
+def _validation_sequences(pairs: Sequence[Pair]) -> set[str]:
+    """Ranked by a hash of the name, so the choice is the same on every machine and for any seed."""
+    sequences = sorted(
+        {pair.sequence for pair in pairs},
+        key=lambda name: hashlib.sha256(name.encode(errors="surrogateescape")).digest(),
+    )
+    return set(sequences[: min(math.ceil(VALIDATION_SHARE * len(sequences)), len(sequences) - 1)])
 
 
 def find_split_file(dataset: str, root: Path, pairs: Sequence[Pair] = ()) -> Path | None:

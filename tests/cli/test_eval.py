@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flowinpaint_tf.data.catalogue import find_splits
 from flowinpaint_tf.io import read_flow, read_image, write_flow
 from tests.tracker import save, spot
 
@@ -145,3 +146,17 @@ def test_a_kitti_submission_clips_long_flow_and_says_so(run):
 def test_a_wrong_request_says_what_is_expected(run, tracker, arguments, cause):
     assert cause in run(f"eval {arguments}", status=1).err
     assert not tracker.loads
+
+
+def test_held_out_scores_the_pairs_that_training_does_not_see(run):
+    for pair in range(12):
+        save_frames(f"training/image_2/{pair:06d}_{{}}.png", (10, 11))
+        save_truth(f"training/flow_occ/{pair:06d}_10.png", 1, 1)
+    run("eval kitti2015 . --held-out --json r.json")
+    scored = {pair["name"] for pair in json.loads(Path("r.json").read_text())["pairs"]}
+    trained = {pair.name for pair in find_splits("kitti2015", Path())["train"]}
+    assert (len(scored), len(trained), len(scored | trained)) == (2, 10, 12)
+
+
+def test_one_sequence_has_nothing_held_out(run, sintel):
+    assert "none is held out" in run("eval sintel-final . --held-out", status=1).err
