@@ -1,5 +1,9 @@
-"""Trains `tv` or `tgv` in two stages: python -m training.paper_models tv --material FOLDER"""
+"""Trains `tv` and `tgv` in two stages: python -m training.paper_models --material FOLDER
 
+They share all but the last phase, and are written to the run's folder as NAME.weights.h5.
+"""
+
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -7,15 +11,17 @@ import keras
 import tensorflow as tf
 
 import flowinpaint_tf as fi
+from flowinpaint_tf.models.weights import save_networks
 from flowinpaint_tf.training import Phase, run_recipe, trapezoid
 from flowinpaint_tf.training.recipe import recipe_options
 from training.matched_frames import MatchedFrames
 from training.second_stage import second_stage
 
+SEED = 18
 TRAINING_ITERATIONS = (600, 300, 150)
-# The features see 33 pixels, so small frames serve them. Confidence needs large ones.
-SMALL_FRAMES, LARGE_FRAMES = (144, 176), (320, 640)
-MATCHED_FRAMES = 400
+# The features see 33 pixels, so small frames serve them. Confidence needs matches from large ones.
+SMALL_FRAMES, LARGE_FRAMES, CROP = (144, 176), (320, 640), (160, 256)
+MATCHED_FRAMES, UNSEEN_FRAMES = 800, 32
 
 
 def training_model(regularizer: str) -> keras.Model:
@@ -25,9 +31,9 @@ def training_model(regularizer: str) -> keras.Model:
 
 
 def scenes(
-    folder: Path, material: Path | None, size: tuple[int, int], start: int
+    folder: Path, material: Path | None, size: tuple[int, int], start: int, seed: int = SEED
 ) -> tf.data.Dataset:
-    return fi.data.scene_pool(folder / "pool", size=size, material=material, start=start)
+    return fi.data.scene_pool(folder / "pool", size=size, material=material, start=start, seed=seed)
 
 
 def inpainting_phase(
@@ -41,10 +47,10 @@ def inpainting_phase(
     """`folder` keeps the matches, and so belongs to one set of features."""
 
     def unseen_scenes(start: int) -> tf.data.Dataset:
-        unseen = fi.data.validation_scenes(folder / "pool", material=material, count=8)
+        unseen = fi.data.validation_scenes(folder / "pool", material=material, count=UNSEEN_FRAMES)
         return unseen.pairs.skip(start)
 
-    crop, rate, auxiliary_weight = ((192, 320), 1e-4, 0.1) if solver else ((128, 160), 1.5e-3, 1.0)
+    rate, auxiliary_weight = (2e-4, 0.1) if solver else (1.5e-3, 1.0)
     frames = MatchedFrames(
         model, partial(scenes, folder, material, LARGE_FRAMES), folder / "matched"
     )
@@ -52,32 +58,48 @@ def inpainting_phase(
     return Phase(
         name,
         steps,
-        partial(frames.crops, crop, frames=MATCHED_FRAMES),
+        partial(frames.crops, CROP, frames=MATCHED_FRAMES),
         trapezoid(rate, decay=0.9),
         stage="inpainting",
         auxiliary_weight=auxiliary_weight,
         parts=partial(second_stage, model, solver),
-        validation=lambda: unseen.crops(crop, frames=8).take(8).cache(),
+        validation=lambda: unseen.crops(CROP, frames=UNSEEN_FRAMES).take(2 * UNSEEN_FRAMES),
     )
 
 
 def phases(model: keras.Model, folder: Path, material: Path | None) -> list[Phase]:
+    """`model` is a `tgv`, which has all the weights of a `tv`, and β."""
     pairs = partial(scenes, folder, material, SMALL_FRAMES)
+    tv = fi.layers.TVInpainting(TRAINING_ITERATIONS, starting_levels=3)
     return [
-        Phase("features", 8000, pairs, trapezoid(3e-3, decay=0.7), stage="matching"),
-        inpainting_phase("auxiliary", 4000, model, None, folder, material),
-        inpainting_phase("solver", 1000, model, model.get_layer("inpainting"), folder, material),
+        Phase("features", 24_000, pairs, trapezoid(3e-3, decay=0.7), stage="matching"),
+        inpainting_phase("auxiliary", 8_000, model, None, folder, material),
+        inpainting_phase("tv", 4_000, model, tv, folder, material),
+        inpainting_phase("tgv", 3_000, model, model.get_layer("inpainting"), folder, material),
     ]
+
+
+def write_presets(table: Sequence[Phase], folder: Path, step: int) -> None:
+    """Each preset is the model as the phase of its name left it."""
+    end = 0
+    for phase in table:
+        end += phase.steps
+        result = folder / phase.name / "model.keras"
+        if phase.name in ("tv", "tgv") and step >= end and result.exists():
+            layers = fi.load_model(result).layers
+            kept = [x for x in layers if phase.name == "tgv" or x.name != "inpainting"]
+            save_networks(kept, folder / f"{phase.name}.weights.h5", step=end)
 
 
 def main() -> None:
     parser = recipe_options(__doc__, "paper")
-    parser.add_argument("regularizer", choices=("tv", "tgv"))
     parser.add_argument("--material", type=Path, help="the folder that fetch_photos.py made")
     options = vars(parser.parse_args())
-    regularizer, material = options.pop("regularizer"), options.pop("material")
-    model, folder = training_model(regularizer), options.pop("folder") / regularizer
-    run_recipe(model, phases(model, folder, material), folder, **options)
+    fi.ops.keep_freed_memory()
+    keras.utils.set_random_seed(SEED)
+    model, folder = training_model("tgv"), options["folder"]
+    table = phases(model, folder, options.pop("material"))
+    write_presets(table, folder, run_recipe(model, table, **options))
 
 
 if __name__ == "__main__":

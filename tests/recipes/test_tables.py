@@ -1,7 +1,6 @@
 """Each recipe from end to end, for a step a phase, on small frames."""
 
 import dataclasses
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,21 +10,7 @@ from flowinpaint_tf.models.weights import load_networks
 from tests.models.small import small_model
 from training import cascade_model, paper_models, pyramid_model
 
-pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(autouse=True)
-def quick_scenes(monkeypatch):
-    def pool(folder, *, size, material, start, seed=0):
-        return fi.data.synthetic(size=size, occlusion=True, start=start)
-
-    def validation(folder, *, material, count):
-        return SimpleNamespace(
-            pairs=pool(folder, size=(192, 320), material=None, start=99).take(count)
-        )
-
-    monkeypatch.setattr(fi.data, "scene_pool", pool)
-    monkeypatch.setattr(fi.data, "validation_scenes", validation)
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_scenes")]
 
 
 def trained_networks(model, phases, folder):
@@ -46,11 +31,19 @@ def trained_networks(model, phases, folder):
 
 def test_the_paper_recipe_trains_one_stage_after_the_other(tmp_path):
     model = small_model("tgv")
-    assert trained_networks(model, paper_models.phases(model, tmp_path, None), tmp_path) == [
-        {"features"},
-        {"confidence", "diffusion"},
-        {"confidence", "diffusion", "inpainting"},
-    ]
+    table = [dataclasses.replace(x, steps=1) for x in paper_models.phases(model, tmp_path, None)]
+    second = {"confidence", "diffusion"}
+    changed = trained_networks(model, table, tmp_path)
+    assert changed == [{"features"}, second, second, second | {"inpainting"}]
+
+    paper_models.write_presets(table, tmp_path, 3)
+    assert not (tmp_path / "tgv.weights.h5").exists()
+    paper_models.write_presets(table, tmp_path, 4)
+    for name, step in (("tv", 3), ("tgv", 4)):
+        preset = small_model(name)
+        assert load_networks(preset.layers, tmp_path / f"{name}.weights.h5") == step
+        own, last = (x.get_layer("confidence").get_weights() for x in (preset, model))
+        assert all(map(np.array_equal, own, last)) == (name == "tgv")
 
 
 def test_the_pyramid_recipe_starts_at_quarter_size(tmp_path):

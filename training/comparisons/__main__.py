@@ -1,28 +1,45 @@
-"""Runs the paper's comparisons: python -m training.comparisons DATA --material FOLDER"""
+"""Runs the paper's comparisons: python -m training.comparisons DATA --material FOLDER
+
+The same command goes on after a stop, and skips the runs that have a result.
+"""
 
 import argparse
+import itertools
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import keras
-
 import flowinpaint_tf as fi
-from flowinpaint_tf.models.weights import load_networks, load_shipped
-from flowinpaint_tf.training import run_recipe
-from flowinpaint_tf.training.recipe import WEIGHTS
-from training.comparisons import linear
-from training.comparisons.scoring import Variant, print_tables
-from training.paper_models import TRAINING_ITERATIONS, inpainting_phase, training_model
+from training.comparisons import learning, scoring
+from training.comparisons.energies import ENERGIES
+from training.comparisons.results import Run
+from training.comparisons.scoring import MatchedPairs, Variant, synthetic_pairs
+from training.comparisons.tables import print_tables
 
-PAPER_ITERATIONS = (2000, 2000, 4000)
-# Each row's name, the folder of its run, its solver, and by what its iterations are divided.
-ROWS = (
-    ("TV", "tv", fi.layers.TVInpainting, 1),
-    ("TGV", "tgv", fi.layers.TGVInpainting, 1),
-    ("TV, a tenth of the iterations", "tv-tenth", fi.layers.TVInpainting, 10),
-    ("L2²-Reg", "l2-reg", linear.SquaredRegularizer, 1),
-    ("L2²-All", "l2-all", linear.SquaredEverything, 1),
-    ("Bi-Laplacian", "bi-laplacian", linear.BiLaplacian, 1),
-)
+
+def compare(
+    real: Iterable[scoring.Pair], study: learning.Study, results: Path, seeds: Sequence[int]
+) -> None:
+    folder, material, shipped = study.folder, study.material, fi.load_model("tv")
+    synthetic = synthetic_pairs(folder, material, scoring.TEST_SEED, scoring.TEST_PAIRS)
+    test = MatchedPairs(shipped, itertools.chain(real, synthetic), folder / "matched/test")
+
+    for seed, (name, energy) in itertools.product(seeds, ENERGIES.items()):
+        if not (path := results / f"{name}-{seed}.json").exists():
+            variant, curve = study.learn(name, seed)
+            steps = learning.ROUND_STEPS * (len(curve) - 1)
+            Run(energy.label, test.scores(variant), steps, curve).write(path)
+
+    trained = Variant(shipped, shipped.get_layer("inpainting"))
+    for label, variant in (("Quad fit", Variant(shipped, None)), ("Shipped tv", trained)):
+        if not (path := results / f"{label.lower().replace(' ', '-')}.json").exists():
+            Run(label, test.scores(variant)).write(path)
+    for network in scoring.CONSTANTS:
+        if not (path := results / f"shipped-tv-without-{network}.json").exists():
+            pairs = synthetic_pairs(folder, material, scoring.TUNING_SEED, scoring.TUNING_PAIRS)
+            tuning = MatchedPairs(shipped, pairs, folder / "matched/tuning")
+            variant = scoring.best_constant(trained, network, tuning)
+            label = f"Shipped tv, {network} of {variant.constants[network]}"
+            Run(label, test.scores(variant)).write(path)
 
 
 def main() -> None:
@@ -30,41 +47,14 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="real pairs, as for benchmarks.models")
     parser.add_argument("--material", type=Path, help="the folder that fetch_photos.py made")
     parser.add_argument("--folder", type=Path, default=Path("runs/comparisons"))
-    parser.add_argument("--steps", type=int, default=385, help="of each row")
+    parser.add_argument("--results", type=Path, help="by default FOLDER/results")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2])
     options = parser.parse_args()
-
-    def train(name: str, model: keras.Model, solver: keras.Layer | None) -> None:
-        phase = inpainting_phase(
-            name, options.steps, model, solver, options.folder, options.material
-        )
-        run_recipe(model, [phase], options.folder / name)
-
-    # The shipped networks have learned through TV. Direct targets give every solver the same start.
-    start = training_model("tv")
-    load_shipped("tv", start.layers)
-    train("start", start, None)
-
-    variants = {}
-    for label, name, layer, divisor in ROWS:
-        model = training_model("tgv" if name == "tgv" else "tv")
-        networks = [model.get_layer(network) for network in ("features", "confidence", "diffusion")]
-        load_networks(networks, options.folder / "start" / WEIGHTS)
-        training_solver, solver = (
-            layer([count // divisor for count in iterations], starting_levels=3)
-            for iterations in (TRAINING_ITERATIONS, PAPER_ITERATIONS)
-        )
-        # TGV learns its beta, so it trains the solver that is saved with the model.
-        train(name, model, model.get_layer("inpainting") if name == "tgv" else training_solver)
-        if name == "tgv":
-            beta = float(model.get_layer("inpainting").beta)
-            solver = layer(PAPER_ITERATIONS, starting_levels=3, initial_beta=beta)
-            print(f"TGV's beta is {beta:.1f}.")
-        variants[label] = Variant(model, solver)
-    shipped = fi.load_model("tv")
-    variants["tv"] = Variant(shipped, shipped.get_layer("inpainting"))
-    print_tables(
-        options.data, options.material and options.material / "photos/wallpapers", variants
-    )
+    fi.ops.keep_freed_memory()
+    results = options.results or options.folder / "results"
+    study = learning.Study(options.folder, options.material)
+    compare(scoring.real_pairs(options.data), study, results, options.seeds)
+    print_tables(results)
 
 
 if __name__ == "__main__":

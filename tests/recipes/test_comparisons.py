@@ -1,0 +1,70 @@
+"""The stopping rule and the statistics of the comparisons, and a tiny study from end to end."""
+
+import numpy as np
+import pytest
+
+from training.comparisons import __main__ as command
+from training.comparisons import learning, scoring, tables
+from training.comparisons.results import Run, error_ratio, read_rows
+
+
+@pytest.mark.parametrize(
+    ("curve", "level"),
+    [
+        ([2, 2], False),
+        ([2, 1.5, 1.5], False),
+        ([2, 1.5, 1.6, 1.49], True),
+        ([2, 1.5, 1.6, 1.48], False),
+        ([2, 1.5, 1.48, 1.6], False),
+    ],
+)
+def test_a_run_is_level_when_two_rounds_gain_under_a_percent(curve, level):
+    assert learning.has_levelled_off(curve) == level
+
+
+def row(errors):
+    return [Run("", {"set": {str(n): [x] for n, x in enumerate(seed)}}) for seed in errors]
+
+
+def test_a_small_steady_gain_is_told_among_pairs_that_differ_widely():
+    rng = np.random.default_rng(0)
+    worse = np.exp(rng.normal(0, 1, 100)) * np.ones((2, 1))
+    better = 0.95 * worse * np.exp(rng.normal(0, 0.05, worse.shape))
+    ratio = error_ratio(row(better), row(worse), ["set"])
+    assert ratio.verdict == "holds" and ratio.low < 0.95 < ratio.high < 0.97
+    assert error_ratio(row(worse), row(better), ["set"]).verdict == "fails"
+
+
+@pytest.mark.parametrize("factors", [np.array([[0.7], [1.05]]), np.array([0.1, *[1.01] * 9])])
+def test_a_gain_from_one_seed_or_one_pair_cannot_be_told(factors):
+    worse = np.ones((2, 10))
+    ratio = error_ratio(row(factors * worse), row(worse), ["set"])
+    assert ratio.value < 0.9 and ratio.verdict == "cannot be told"
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_scenes")
+def test_a_study_fills_the_tables_and_is_not_repeated(tmp_path, monkeypatch):
+    energies = {name: learning.ENERGIES[name] for name in ("tgv", "bi-laplacian")}
+    monkeypatch.setattr(command, "ENERGIES", energies)
+    monkeypatch.setattr(learning, "START_STEPS", 2)
+    monkeypatch.setattr(learning, "ROUND_STEPS", 2)
+    monkeypatch.setattr(learning, "has_levelled_off", lambda curve: len(curve) > 1)
+    monkeypatch.setattr(scoring, "SYNTHETIC_SIZE", (48, 64))
+    monkeypatch.setattr(scoring, "TEST_PAIRS", 3)
+    monkeypatch.setattr(scoring, "TUNING_PAIRS", 1)
+    monkeypatch.setattr(scoring, "CONSTANTS", {"confidence": (1e-9, 0.02)})
+    real = [x._replace(set="kitti") for x in scoring.synthetic_pairs(tmp_path, None, 5, 2)]
+    study, results = learning.Study(tmp_path, None), tmp_path / "results"
+    command.compare(real, study, results, [1])
+
+    rows = read_rows(results)
+    assert rows["TGV"][0].steps == 2 and len(set(rows["TGV"][0].curve)) == 2
+    assert error_ratio(rows["Shipped tv"], rows["Quad fit"], ["synthetic"]).verdict == "holds"
+    assert list(tables.rankings(rows))[2].startswith("| TGV beats Bi-Laplacian on kitti |")
+    assert len(list(tables.errors(rows, occluded=False))) == 2 + len(rows) == 7
+
+    (results / "tgv-1.json").unlink()
+    monkeypatch.setattr(scoring, "first_stage", None)
+    command.compare([], study, results, [1])
+    assert read_rows(results) == rows
