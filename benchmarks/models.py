@@ -35,7 +35,7 @@ SETS = {
 USUAL_SETS = ("sintel-final", "kitti", "middlebury")
 REFERENCE = "raft-small"
 # In an error ratio, smaller errors count as this many pixels.
-_FLOOR = 0.005
+LEAST_ERROR = 0.005
 Errors = dict[str, dict[str, float]]  # by set, then by pair
 
 
@@ -93,7 +93,10 @@ def _errors(root: Path, sets: Iterable[str], flow: Callable[[Pair, Example], np.
 
 
 def error_ratio(errors: dict[str, float], reference: dict[str, float]) -> float:
-    ratios = (max(error, _FLOOR) / max(reference[pair], _FLOOR) for pair, error in errors.items())
+    ratios = (
+        max(error, LEAST_ERROR) / max(reference[pair], LEAST_ERROR)
+        for pair, error in errors.items()
+    )
     return statistics.geometric_mean(ratios)
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import statistics
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,13 +9,12 @@ from typing import NamedTuple
 import keras
 import tensorflow as tf
 
-from flowinpaint_tf.io.atomic import atomic_file
 from flowinpaint_tf.models import contract_of
 from flowinpaint_tf.models.weights import load_networks, load_shipped
 from flowinpaint_tf.training import Phase, run_recipe
 from flowinpaint_tf.training.recipe import WEIGHTS
 from training.comparisons.energies import ENERGIES, PAPER_ITERATIONS
-from training.comparisons.results import LEAST_ERROR
+from training.comparisons.results import typical_error, write_json
 from training.comparisons.scoring import Variant
 from training.paper_models import TRAINING_ITERATIONS, inpainting_phase, training_model
 from training.second_stage import second_stage
@@ -68,12 +66,12 @@ class Study:
             curve = json.loads(log.read_text())
         else:
             curve = [_calibrate(model, error)]
-            _write(log, curve)
+            write_json(log, curve)
         while not has_levelled_off(curve):
             names = (f"round-{index}" for index in range(len(curve)))
             _run(model, [dataclasses.replace(phase, name=x, validation=None) for x in names], run)
             curve.append(error())
-            _write(log, curve)
+            write_json(log, curve)
         options = {"initial_beta": float(own.beta)} if name == "tgv" else {}
         return Learned(Variant(model, energy.solver(PAPER_ITERATIONS, **options)), curve)
 
@@ -105,7 +103,7 @@ class _Validation:
 
     def __call__(self) -> float:
         errors = (tf.norm(self._flow(list(x)) - truth, axis=-1) for x, truth in self._crops)
-        return statistics.geometric_mean(max(float(tf.reduce_mean(x)), LEAST_ERROR) for x in errors)
+        return typical_error(float(tf.reduce_mean(x)) for x in errors)
 
 
 def _calibrate(model: keras.Model, error: _Validation) -> float:
@@ -123,9 +121,3 @@ def _calibrate(model: keras.Model, error: _Validation) -> float:
 def _run(model: keras.Model, phases: Sequence[Phase], folder: Path) -> None:
     if run_recipe(model, phases, folder) < sum(phase.steps for phase in phases):
         raise SystemExit("Stopped. The same command goes on.")
-
-
-def _write(path: Path, curve: list[float]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_file(path) as draft:
-        draft.write_text(json.dumps(curve))

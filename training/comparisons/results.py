@@ -2,17 +2,17 @@
 
 import dataclasses
 import json
-from collections.abc import Collection, Sequence
+import statistics
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.models import LEAST_ERROR
 from flowinpaint_tf.io.atomic import atomic_file
 
 SYNTHETIC = "synthetic"
-# In a geometric mean, smaller errors count as this many pixels.
-LEAST_ERROR = 0.005
 _RESAMPLES = 10_000
 # By set and pair: the error and the percentage over 3 px, then both without occlusions, if known.
 Scores = dict[str, dict[str, list[float]]]
@@ -26,9 +26,17 @@ class Run:
     curve: list[float] = dataclasses.field(default_factory=list)
 
     def write(self, path: Path) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_file(path) as draft:
-            draft.write_text(json.dumps(dataclasses.asdict(self), separators=(",", ":")) + "\n")
+        write_json(path, dataclasses.asdict(self))
+
+
+def write_json(path: Path, value: object) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_file(path) as draft:
+        draft.write_text(json.dumps(value, separators=(",", ":")) + "\n")
+
+
+def typical_error(errors: Iterable[float]) -> float:
+    return statistics.geometric_mean(max(error, LEAST_ERROR) for error in errors)
 
 
 Row = Sequence[Run]  # one for each seed

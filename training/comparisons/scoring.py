@@ -1,7 +1,6 @@
 """Scores second stages that share their features, pair by pair."""
 
 import dataclasses
-import statistics
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from flowinpaint_tf.evaluation import score_flow
 from flowinpaint_tf.evaluation.benchmark import read_example
 from flowinpaint_tf.io.atomic import atomic_file
 from flowinpaint_tf.layers.confidence_features import CellSuppression
-from training.comparisons.results import LEAST_ERROR, SYNTHETIC, Scores
+from training.comparisons.results import SYNTHETIC, Scores, typical_error
 from training.matched_frames import first_stage
 from training.paper_models import scenes
 
@@ -101,7 +100,7 @@ class MatchedPairs:
 def best_constant(trained: Variant, network: str, tuning: MatchedPairs) -> Variant:
     def error(variant: Variant) -> float:
         pairs = tuning.scores(variant)[SYNTHETIC].values()
-        return statistics.geometric_mean(max(values[0], LEAST_ERROR) for values in pairs)
+        return typical_error(values[0] for values in pairs)
 
     tried = [dataclasses.replace(trained, constants={network: x}) for x in CONSTANTS[network]]
     return min(tried, key=error)
