@@ -1,5 +1,6 @@
 """From two frames to the flow and the stages behind it."""
 
+import contextvars
 import itertools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -27,8 +28,6 @@ from flowinpaint_tf.io.levels import Levels
 
 # Larger frames keep the cores busy by themselves, and a second pair would take gigabytes.
 _OVERLAPPED_PIXELS = 1280 * 720
-# Small pairs of a batch run together, up to this many pixels.
-_CHUNK_PIXELS = 2**18
 # A mask's F1 is highest where the threshold on a true probability is half of that F1.
 _OCCLUDED = 0.35
 
@@ -147,11 +146,10 @@ class Estimator:
         check_can_run()
         check_same_size(first, second)
         levels = levels or self.stretch.levels(first, second)
-        height, width = working_size(first.size, self._scale)
-        if height * width > _OVERLAPPED_PIXELS or first.is_blank or second.is_blank:
+        if not self._can_overlap(first) or first.is_blank or second.is_blank:
             return partial(self.estimate, first, second, levels)
         encoded = self._encode_both(first, second, levels)
-        return self._pool.submit(self._decode, *encoded, first, second).result
+        return self._in_background(partial(self._decode, *encoded, first, second))
 
     def estimate(
         self, first: Frame, second: Frame, levels: Sequence[Levels] | None = None
@@ -169,23 +167,26 @@ class Estimator:
         return _result(_finished(stages, first, second), first.size)
 
     def estimate_each(self, pairs: Iterator[tuple[Frame, Frame]]) -> Iterator[FlowResult]:
-        """For pairs of one size, with no blank frame. It holds only a chunk of them at a time."""
+        """For pairs of one size, with no blank frame. It holds only two of them at a time.
+
+        Each runs as a call of its own: TensorFlow rounds a batch differently, and the refinements
+        magnify that at motion boundaries.
+        """
         for pair in pairs:
-            size = working_size(pair[0].size, self._scale)
-            count = _CHUNK_PIXELS // (size[0] * size[1])
-            if count < 2 or self._bidirectional:
+            if self._bidirectional or not self._can_overlap(pair[0]):
                 yield self.estimate(*pair)
-                continue
-            chunk = [pair, *itertools.islice(pairs, count - 1)]
-            rgb = [
-                list(map(partial(self.stretch.apply, size=size), one, self.stretch.levels(*one)))
-                for one in chunk
-            ]
-            batches = (np.stack(frames) for frames in zip(*rgb, strict=True))
-            for stages, (first, second) in zip(
-                self._graphs.run_batch(*batches), chunk, strict=True
-            ):
-                yield _result(_finished(stages, first, second), first.size)
+            else:
+                chunk = [pair, *itertools.islice(pairs, 1)]
+                started = [self._in_background(partial(self.estimate, *one)) for one in chunk]
+                yield from (result() for result in started)
+
+    def _in_background(self, job: Callable[[], FlowResult]) -> Callable[[], FlowResult]:
+        # The caller's context holds the choice of ops, which a first trace must see.
+        return self._pool.submit(contextvars.copy_context().run, job).result
+
+    def _can_overlap(self, frame: Frame) -> bool:
+        height, width = working_size(frame.size, self._scale)
+        return height * width <= _OVERLAPPED_PIXELS
 
     def _decode(self, one: Encoded, two: Encoded, first: Frame, second: Frame) -> FlowResult:
         stages = _finished(self._graphs.decode(one, two), first, second)

@@ -26,7 +26,6 @@ ModelSource: TypeAlias = StrPath | keras.Model
 Stages = dict[str, np.ndarray]
 
 FRAME = tf.TensorSpec([1, None, None, 3], tf.float32)
-_BATCH = tf.TensorSpec([None, None, None, 3], tf.float32)
 
 # Neither building a Keras model nor tracing is safe from several threads; running a graph is.
 building = threading.RLock()
@@ -57,11 +56,6 @@ class FlowGraphs:
         del first, second
         return _unbatch(self._graph(self._whole, FRAME, FRAME)(*frames))
 
-    def run_batch(self, firsts: np.ndarray, seconds: np.ndarray) -> list[Stages]:
-        frames = tf.constant(firsts), tf.constant(seconds)
-        stages = self._graph(self._batch, _BATCH, _BATCH)(*frames)
-        return [_unbatch(stages, index) for index in range(len(firsts))]
-
     def encode(self, rgb: np.ndarray) -> Encoded:
         frame = tf.constant(rgb[None])
         return Encoded(frame, self._graph(self._encode, FRAME)(frame))
@@ -88,13 +82,9 @@ class FlowGraphs:
     def _whole(self, first: tf.Tensor, second: tf.Tensor) -> dict[str, tf.Tensor]:
         return self._decode(first, second, *self._encode(first), *self._encode(second))
 
-    def _batch(self, firsts: tf.Tensor, seconds: tf.Tensor) -> dict[str, tf.Tensor]:
-        """A graph of its own, since a known batch size spares single pairs many ops."""
-        return self._whole(firsts, seconds)
 
-
-def _unbatch(stages: dict[str, tf.Tensor], index: int = 0) -> Stages:
-    return {name: np.array(np.asarray(value)[index], np.float32) for name, value in stages.items()}
+def _unbatch(stages: dict[str, tf.Tensor]) -> Stages:
+    return {name: np.array(np.asarray(value)[0], np.float32) for name, value in stages.items()}
 
 
 def trace(function: Callable[..., Any], *signature: tf.TensorSpec) -> Any:

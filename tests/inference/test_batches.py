@@ -3,7 +3,8 @@ import pytest
 from skimage import data
 
 import flowinpaint_tf as fi
-from flowinpaint_tf.inference import estimator, graphs
+from flowinpaint_tf.inference import estimator
+from flowinpaint_tf.inference.batches import batch_pairs
 from tests.tracker import save, spot
 
 FIRSTS = np.stack([spot(4 * n, 5) for n in range(5)])
@@ -16,10 +17,8 @@ def assert_like_single_calls(firsts, seconds, **options):
         for name, alone in vars(fi.estimate_flow(*pair, **options)).items():
             if alone is None:
                 assert together[name] is None
-            elif name == "uncertainty":  # An exponential, so its rounding is relative.
-                np.testing.assert_allclose(together[name][index], alone, rtol=1e-3, strict=True)
             else:
-                np.testing.assert_allclose(together[name][index], alone, atol=1e-3, strict=True)
+                np.testing.assert_array_equal(together[name][index], alone, strict=True)
 
 
 @pytest.mark.parametrize("options", [{}, {"bidirectional": True}, {"scale": 0.5}])
@@ -37,15 +36,15 @@ def test_lists_of_paths_and_of_grey_frames_are_batches(tracker, tmp_path):
     assert_like_single_calls(paths, list(SECONDS[..., 0]))
 
 
-def test_chunks_bound_the_pixels_that_run_together(tracker, monkeypatch):
-    sizes, run = [], graphs.FlowGraphs.run_batch
-    monkeypatch.setattr(estimator, "_CHUNK_PIXELS", 2 * 40 * 60 + 1)
-    monkeypatch.setattr(
-        graphs.FlowGraphs, "run_batch", lambda self, a, b: sizes.append(len(a)) or run(self, a, b)
-    )
-    flow = fi.estimate_flow(FIRSTS, SECONDS).flow
-    assert sizes == [2, 2, 1]
-    np.testing.assert_allclose(flow[:, 0, 0], [(n, 2) for n in range(5)], atol=1e-3)
+@pytest.mark.parametrize(("overlapped_pixels", "held"), [(40 * 60, 2), (40 * 60 - 1, 1)])
+def test_two_small_pairs_or_one_large_are_held_at_a_time(
+    tracker, monkeypatch, overlapped_pixels, held
+):
+    monkeypatch.setattr(estimator, "_OVERLAPPED_PIXELS", overlapped_pixels)
+    pairs = batch_pairs(FIRSTS, SECONDS).pairs
+    result = next(estimator.Estimator().estimate_each(pairs))
+    np.testing.assert_allclose(result.flow[0, 0], (0, 2), atol=1e-3)
+    assert len(list(pairs)) == len(FIRSTS) - held
 
 
 def test_a_batch_of_one_is_one_frame(tracker):
