@@ -2,7 +2,9 @@
 
 import tensorflow as tf
 
+from flowinpaint_tf.ops.stock import lean
 from flowinpaint_tf.ops.stock.checks import dimensions, shaped
+from flowinpaint_tf.ops.stock.switch import stock_mode
 
 
 def size_of(values: tf.Tensor) -> list[int | tf.Tensor]:
@@ -66,12 +68,18 @@ def repeated(values: tf.Tensor, like: tf.Tensor) -> tf.Tensor:
 
 
 def cell_means(values: tf.Tensor, size: int = 2) -> tf.Tensor:
-    return tf.nn.avg_pool2d(values, size, size, "SAME")
+    return window_means(values, size, stride=size)
+
+
+def window_means(values: tf.Tensor, size: int, stride: int = 1) -> tf.Tensor:
+    if stock_mode().lean and not stock_mode().converting:
+        return lean.avg_pool(values, size, stride)
+    return tf.nn.avg_pool2d(values, size, stride, "SAME")
 
 
 def wide_means(values: tf.Tensor) -> tf.Tensor:
     """Means over about 12 cells each way, for little more than one pass."""
-    return upsampled(tf.nn.avg_pool2d(cell_means(values, 4), 3, 1, "SAME"), values, 4)
+    return upsampled(window_means(cell_means(values, 4), 3), values, 4)
 
 
 def border_margin(flow: tf.Tensor) -> tf.Tensor:

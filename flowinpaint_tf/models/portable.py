@@ -35,7 +35,7 @@ def in_float32(model: keras.Model) -> keras.Model:
 
 
 @contextlib.contextmanager
-def frozen_stock_graph(model: keras.Model) -> Iterator[None]:
+def frozen_stock_graph(model: keras.Model, *, converting: bool = False) -> Iterator[None]:
     """Inside a trace: the model's calls make stock ops, with its weights as constants.
 
     Converters need constants, and without AVX-512, oneDNN is fast only on a constant filter.
@@ -43,5 +43,6 @@ def frozen_stock_graph(model: keras.Model) -> Iterator[None]:
     with tf.init_scope():
         values = [weight.numpy() for weight in model.weights]
     constants = list(zip(model.weights, map(tf.constant, values), strict=True))
-    with use_stock_ops(lean=is_lean(model), exporting=True), keras.StatelessScope(constants):
+    stock_ops = use_stock_ops(lean=is_lean(model), exporting=True, converting=converting)
+    with stock_ops, keras.StatelessScope(constants):
         yield

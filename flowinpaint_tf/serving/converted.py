@@ -83,7 +83,7 @@ def _function(model: keras.Model) -> Any:
     stages = with_stages(model)
 
     def serve(first: tf.Tensor, second: tf.Tensor) -> dict[str, tf.Tensor]:
-        with frozen_stock_graph(model):
+        with frozen_stock_graph(model, converting=True):
             frames = [tf.cast(frame, tf.float32) for frame in (first, second)]
             return served_outputs(stages(frames, training=False))
 

@@ -5,6 +5,7 @@ import pytest
 import tensorflow as tf
 
 from flowinpaint_tf import ops
+from flowinpaint_tf.layers import grid
 from flowinpaint_tf.ops.stock import lean, use_stock_ops
 
 pytestmark = [
@@ -42,6 +43,20 @@ def test_warp(pixels, known):
 def test_convex_upsample(pixels, known):
     arrays = [uniform(pixels, 2, -3, 3), uniform(pixels, 36, -99, 99)]
     assert_like_compiled(ops.convex_upsample, arrays, known)
+
+
+@pytest.mark.parametrize(("size", "stride"), [(2, 2), (4, 4), (3, 1)])
+def test_window_means(pixels, known, size, stride):
+    arrays = [uniform(pixels, 3, -1, 1)]
+    assert_like_compiled(lambda values: grid.window_means(values, size, stride), arrays, known)
+
+
+def test_neighbours(pixels, known):
+    values = uniform(pixels, 1, -1, 1)
+    found = run_lean(lambda x: lean.neighbours(x[..., 0], (1, 3)), [values], known)
+    moves = [(axis, sign * by) for by in (1, 3) for axis in (1, 2) for sign in (-1, 1)]
+    expected = [grid.shifted(tf.constant(values), *move)[..., 0] for move in moves]
+    np.testing.assert_array_equal(found, np.stack(expected, 1))
 
 
 def test_tv(pixels, known):

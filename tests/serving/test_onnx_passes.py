@@ -84,5 +84,6 @@ def test_the_solver_shifts_in_one_pass_by_sizes_from_before_its_loop():
         model = converted(solved, 5)
     (loop,) = (node for node in model.graph.node if node.op_type == "Loop")
     body = onnx.helper.get_node_attr_value(loop, "body")
-    assert [count(body, kind) for kind in ("Pad", "Split", "Transpose")] == [4, 0, 0]
+    # A Pad for each way across, and a Gather for each way down and for the momentum.
+    assert [count(body, kind) for kind in ("Pad", "Gather", "Split", "Transpose")] == [2, 3, 0, 0]
     assert_same(model, solved, 5, 1e-5)

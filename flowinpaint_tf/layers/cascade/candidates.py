@@ -60,7 +60,7 @@ class Candidates(OpLayer):
     ) -> list[tf.Tensor]:
         moving, jumps = [], []
         for own, far in zip(*(tf.unstack(to_planes(x), 2, 1) for x in (flow, match)), strict=True):
-            neighbours = tf.stack(self._neighbours(own), 1)
+            neighbours = lean.neighbours(own, self.offsets)
             own, far = tf.expand_dims(own, 1), tf.expand_dims(far, 1)
             moving.append(tf.concat([far, neighbours], 1))
             jumps += [far - own, -own, neighbours - own]

@@ -87,7 +87,7 @@ class LucasKanade(Float32Layer):
         # Faint and strong texture count alike, and a cell that does not match counts less.
         weight = tf.clip_by_value(4 * margin, 0.0, 1.0) / (xx + yy + 8 * tt + _LEAST_ENERGY)
         terms = tf.concat([xx, xy, yy, xt, yt], -1) * weight
-        windows = tf.nn.avg_pool2d(terms, 3, 1, "SAME"), grid.wide_means(terms)
+        windows = grid.window_means(terms, 3), grid.wide_means(terms)
         steps = tf.concat([_solve(window) for window in windows], -1)
 
         energies = tf.math.log(tf.concat([xx + yy, tt, unmoved], -1) + _LEAST_ENERGY / 10)

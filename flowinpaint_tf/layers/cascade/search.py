@@ -41,7 +41,7 @@ class SoftSearch(Float32Layer):
             tf.matmul(grid.as_rows(queries), grid.as_rows(keys), transpose_b=True)
         )
         # A product, since other runtimes are slow to sum down columns.
-        ones = tf.transpose(grid.as_rows(tf.ones_like(squared)), [0, 2, 1])
+        ones = tf.ones_like(posterior[:, :1])
         claims = tf.reshape(ones @ tf.stop_gradient(posterior), [*grid.size_of(flow), 1])
         values = grid.as_rows(tf.concat([place, squared, tf.math.log(claims + 0.25)], -1))
         mean, square, claimed = tf.split(grid.as_grid(posterior @ values, flow), [2, 1, 1], -1)

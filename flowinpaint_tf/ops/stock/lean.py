@@ -3,7 +3,7 @@
 They check nothing, and their memory grows with a window of features for each pixel.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -144,14 +144,29 @@ def local_correlations(
 
     # With the pixels last, each step of the interpolation works on long runs.
     scores = tf.transpose(tf.reshape(scores, [batch, -1, count * side**2]), [0, 2, 1])
-    scores = tf.reshape(scores, [batch * count, side, side, -1])
+    scores = tf.reshape(scores, [batch * count, side**2, -1])
     right, down = (
-        tf.reshape(share, [batch * count, 1, 1, -1])
-        for share in (flow_x - whole_x, flow_y - whole_y)
+        tf.reshape(share, [batch * count, 1, -1]) for share in (flow_x - whole_x, flow_y - whole_y)
     )
-    scores = scores[:, :, :-1] + right * (scores[:, :, 1:] - scores[:, :, :-1])
-    scores = scores[:, :-1] + down * (scores[:, 1:] - scores[:, :-1])
+    # Gathers, since slices are slow in TensorFlow and take one thread in ONNX Runtime.
+    lefts, uppers = np.arange(side**2).reshape(side, side)[:, :-1], np.arange((side - 1) ** 2)
+    for share, rows, step in ((right, lefts.ravel(), 1), (down, uppers, side - 1)):
+        near, far = (tf.gather(scores, np.int32(at), axis=1) for at in (rows, rows + step))
+        scores = near + share * (far - near)
     return _map(scores, [batch, count * (side - 1) ** 2, height, width])
+
+
+def neighbours(plane: tf.Tensor, offsets: Sequence[int]) -> tf.Tensor:
+    """`[B,H,W]` to `[B,K,H,W]`: above, below, left and right at each offset. The border repeats."""
+    reach, size = max(offsets), dimensions(plane)
+    tall = tf.concat([*[plane[:, :1]] * reach, plane, *[plane[:, -1:]] * reach], 1)
+    wide = tf.concat([*[plane[:, :, :1]] * reach, plane, *[plane[:, :, -1:]] * reach], 2)
+    moved = []
+    for offset in offsets:
+        starts = reach - offset, reach + offset
+        moved += [tf.slice(tall, [0, start, 0], size) for start in starts]
+        moved += [tf.slice(wide, [0, 0, start], size) for start in starts]
+    return tf.stack(moved, 1)
 
 
 def _moved(steps: tf.Tensor, starts: tf.Tensor, last: Size) -> tf.Tensor:
@@ -192,12 +207,13 @@ def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     centre = tf.reshape(planes, [batch, channels, 1, height * width])
     # Differences from the centre keep a constant map exactly constant.
     changes = tf.split(tf.reshape(around, [batch, channels, 9, -1]) - centre, channels, 1)
+    ones = tf.ones([1, 9], values.dtype)  # A product is faster than a sum down columns.
     corners = []
     # One at a time: TensorFlow is slow to broadcast.
     for part in tf.split(tf.reshape(to_planes(logits), [batch, 4, 9, height * width]), 4, 1):
         odds = tf.exp(part - tf.reduce_max(part, 2, keepdims=True))
-        total = tf.reduce_sum(odds, 2, keepdims=True)
-        corners += [tf.reduce_sum(odds * change, 2, keepdims=True) / total for change in changes]
+        total = ones @ odds
+        corners += [ones @ (odds * change) / total for change in changes]
     cells = tf.reshape(tf.concat(corners, 1), [batch, 4, channels, -1])
     cells += tf.reshape(centre, [batch, 1, channels, -1])
     # Two transpositions of neighbouring axes are much faster than one of all.
@@ -211,12 +227,31 @@ def _map(planes: tf.Tensor, shape: list[Size]) -> tf.Tensor:
     return to_pixels(tf.reshape(planes, shape))
 
 
-def _shift(step: Size, count: Size, *, onward: bool) -> Callable[[tf.Tensor], tf.Tensor]:
-    """Moves `[B,C,count]` along its last axis. Zeros come in."""
+def _shift(count: Size, *, onward: bool) -> Callable[[tf.Tensor], tf.Tensor]:
+    """Moves `[B,C,count]` by one along its last axis. A zero comes in."""
     order = -1 if onward else 1
-    sizes = tf.stack([step, count - step][::order])
-    zeros = tf.convert_to_tensor([[0, 0], [0, 0], [0, step][::order]])
+    sizes = tf.stack([1, count - 1][::order])
+    zeros = [[0, 0], [0, 0], [0, 1][::order]]
     return lambda planes: tf.pad(tf.split(planes, sizes, 2, 2)[::order][1], zeros)
+
+
+def _roll(shape: list[Size], *, onward: bool) -> Callable[[tf.Tensor], tf.Tensor]:
+    """Moves `[B,C,H*W]` by one row. The row that leaves comes in at the other end."""
+    batch, channels, height, width = shape
+    rows = tf.range(height) + (height - 1 if onward else 1)
+    rows -= height * tf.cast(rows >= height, tf.int32)
+    grid, flat = tf.stack(shape), tf.stack([batch, channels, height * width])
+    return lambda planes: tf.reshape(tf.gather(tf.reshape(planes, grid), rows, axis=2), flat)
+
+
+def avg_pool(values: tf.Tensor, size: int, stride: int) -> tf.Tensor:
+    """With "SAME" padding. TensorFlow's costs by the pixel, so a whole row poses as one."""
+    for _ in range(2):
+        batch, height, width, channels = dimensions(values)
+        rows = tf.reshape(values, [batch, height, 1, width * channels])
+        rows = tf.nn.avg_pool2d(rows, (size, 1), (stride, 1), "SAME")
+        values = tf.transpose(tf.reshape(rows, [batch, -1, width, channels]), [0, 2, 1, 3])
+    return values
 
 
 def _bordered(values: tf.Tensor, margin: int) -> tf.Tensor:
@@ -235,9 +270,8 @@ def solve_tv(
     factors, lowest = tf.constant(momenta(iterations), data.dtype), -threshold
     # The flux is W d δ / max(|√W d|, δ). An infinite δ would make that NaN.
     delta = min(delta, 1e15)
-    right, below, left, above = (
-        _shift(by, height * width, onward=onward) for onward in (False, True) for by in (1, width)
-    )
+    right, left = (_shift(height * width, onward=onward) for onward in (False, True))
+    below, above = (_roll(shape, onward=onward) for onward in (False, True))
 
     def advance(index: tf.Tensor, u: tf.Tensor, v: tf.Tensor) -> list[tf.Tensor]:
         dx, dy = right(v) - v, below(v) - v

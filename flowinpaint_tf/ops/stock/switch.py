@@ -15,23 +15,27 @@ class StockMode(NamedTuple):
         lean: For inference on small maps: faster and fit for converters, but it checks no values,
             gives no true gradients, and takes more memory.
         exporting: The graph is for other machines, so it must not depend on this one.
+        converting: The graph is for another runtime, in which other ops are slow.
     """
 
     chosen: bool = False
     lean: bool = False
     exporting: bool = False
+    converting: bool = False
 
 
 _MODE = ContextVar("flowinpaint_stock_ops", default=StockMode())  # noqa: B039
 
 
 @contextmanager
-def use_stock_ops(*, lean: bool = False, exporting: bool = False) -> Iterator[None]:
+def use_stock_ops(
+    *, lean: bool = False, exporting: bool = False, converting: bool = False
+) -> Iterator[None]:
     """Makes every op, layer and model that this thread calls or traces use stock ops alone.
 
     A `tf.function` keeps the choice that held when it was traced. `StockMode` has the options.
     """
-    token = _MODE.set(StockMode(True, lean, exporting))
+    token = _MODE.set(StockMode(True, lean, exporting, converting))
     try:
         yield
     finally:

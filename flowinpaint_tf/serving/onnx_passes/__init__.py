@@ -5,7 +5,7 @@ import onnx
 from .builder import Shapes
 from .layouts import choose_layouts
 from .loops import hoist_invariants
-from .pruning import prune
+from .pruning import prune, skip_last_copies
 from .shifts import fuse_shifts
 
 
@@ -14,5 +14,6 @@ def optimize(graph: onnx.GraphProto, shapes: Shapes) -> None:
     choose_layouts(graph, shapes)
     fuse_shifts(graph, shapes)
     prune(graph)
+    skip_last_copies(graph)
     hoist_invariants(graph)
     prune(graph)

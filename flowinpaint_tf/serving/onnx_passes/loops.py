@@ -34,21 +34,10 @@ def hoist_invariants(graph: onnx.GraphProto) -> None:
                 continue
             for node in body.node:
                 node.input[:] = [outer if name == inner else name for name in node.input]
-        _skip_last_copies(body)
         hoist_invariants(body)
     nodes = [part for node in graph.node for part in (*_invariant_nodes(node, graph), node)]
     del graph.node[:]
     graph.node.extend(nodes)
-
-
-def _skip_last_copies(body: onnx.GraphProto) -> None:
-    """The runtime keeps an Identity before an output whose value other nodes read too."""
-    makers = {name: node for node in body.node for name in node.output}
-    for value in body.output:
-        while (copy := makers.get(value.name)) and copy.op_type == "Identity":
-            if copy.input[0] not in makers or any(x.name == copy.input[0] for x in body.output):
-                break
-            value.name = copy.input[0]
 
 
 def _invariant_nodes(loop: onnx.NodeProto, graph: onnx.GraphProto) -> list[onnx.NodeProto]:

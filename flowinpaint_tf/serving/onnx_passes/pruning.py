@@ -2,7 +2,19 @@
 
 import onnx
 
-from .loops import body_of
+from .loops import body_of, loops_in
+
+
+def skip_last_copies(graph: onnx.GraphProto) -> None:
+    """In loops. The runtime keeps an Identity before an output whose value other nodes read too."""
+    for body in map(body_of, loops_in(graph)):
+        makers = {name: node for node in body.node for name in node.output}
+        for value in body.output:
+            while (copy := makers.get(value.name)) and copy.op_type == "Identity":
+                if copy.input[0] not in makers or any(x.name == copy.input[0] for x in body.output):
+                    break
+                value.name = copy.input[0]
+        skip_last_copies(body)
 
 
 def prune(graph: onnx.GraphProto) -> set[str]:
