@@ -1,5 +1,6 @@
 """Trains `cascade`: python -m training.cascade_model --material FOLDER"""
 
+import itertools
 from pathlib import Path
 
 import keras
@@ -11,35 +12,36 @@ from flowinpaint_tf.training.recipe import WEIGHTS, recipe_options
 from training.resnet_start import start_from_resnet
 
 SEED = 14
-# Name, steps of four pairs, (height, width), the learning rate at the start and at the end, and the
-# chance of blemishes. Small frames teach more in a second; large ones hold the large motions and
-# the distant false matches that the model will meet.
+# Name, steps of four pairs, (height, width), and the chance of blemishes. Small frames teach more
+# in a second; large ones hold the large motions and the distant false matches of real use.
 PHASES = (
-    ("clean", 5_000, (256, 384), 2e-3, 19e-3 / 12, 0.0),
-    ("small", 7_000, (256, 384), 19e-3 / 12, 1e-3, 0.08),
-    ("medium", 12_000, (320, 512), 1e-3, 7e-4, 0.08),
-    ("large", 5_000, (384, 640), 7e-4, 1e-5, 0.08),
+    ("clean", 5_000, (256, 384), 0.0),
+    ("small", 7_000, (256, 384), 0.08),
+    ("medium", 12_000, (320, 512), 0.08),
+    ("large", 5_000, (384, 640), 0.08),
 )
+# The learning rate runs straight between these steps. With batches this small, noise stalls the
+# validation loss at a steady rate, so the last fall is long.
+RATES = {0: 2e-3, 12_000: 1e-3, 16_500: 8.875e-4, 29_000: 1e-5}
 
 
 def phases(pool: Path, material: Path) -> list[Phase]:
-    def phase(
-        name: str, steps: int, size: tuple[int, int], first: float, last: float, blemishes: float
-    ) -> Phase:
+    def phase(begin: int, name: str, steps: int, size: tuple[int, int], blemishes: float) -> Phase:
         return Phase(
             name,
             steps,
             lambda start: fi.data.scene_pool(
                 pool, size=size, seed=SEED, material=material, start=start, blemishes=blemishes
             ),
-            lambda done: first + done * (last - first),
+            lambda done: float(np.interp(begin + done * steps, [*RATES], [*RATES.values()])),
             batch_size=4,
             rate_multipliers={"features/backbone": 0.3},
             averaged_steps=150,
             validation=lambda: fi.data.validation_scenes(pool, material=material, count=32).pairs,
         )
 
-    return [phase(*row) for row in PHASES]
+    begins = itertools.accumulate((steps for _, steps, *_ in PHASES), initial=0)
+    return [phase(begin, *row) for begin, row in zip(begins, PHASES, strict=False)]
 
 
 def main() -> None:
