@@ -237,6 +237,10 @@ class LocalKernels {
         Exchange<gather(), scatter(), 2>(patch, c, gradients);
         c += 2 * kLanes;
       }
+      if (c + kLanes <= channels()) {
+        Exchange<gather(), scatter(), 1>(patch, c, gradients);
+        c += kLanes;
+      }
       if (c < channels()) ExchangeRest(gather(), scatter(), patch, c, gradients);
     };
     if (!band.Contains(y)) return add(std::false_type(), std::true_type(), written);
