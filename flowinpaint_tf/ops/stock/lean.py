@@ -159,14 +159,18 @@ def local_correlations(
 def neighbours(plane: tf.Tensor, offsets: Sequence[int]) -> tf.Tensor:
     """`[B,H,W]` to `[B,K,H,W]`: above, below, left and right at each offset. The border repeats."""
     reach, size = max(offsets), dimensions(plane)
-    tall = tf.concat([*[plane[:, :1]] * reach, plane, *[plane[:, -1:]] * reach], 1)
-    wide = tf.concat([*[plane[:, :, :1]] * reach, plane, *[plane[:, :, -1:]] * reach], 2)
+    tall, wide = (_ends_repeated(plane, axis, reach) for axis in (1, 2))
     moved = []
     for offset in offsets:
         starts = reach - offset, reach + offset
         moved += [tf.slice(tall, [0, start, 0], size) for start in starts]
         moved += [tf.slice(wide, [0, 0, start], size) for start in starts]
     return tf.stack(moved, 1)
+
+
+def _ends_repeated(values: tf.Tensor, axis: int, times: int) -> tf.Tensor:
+    first, last = (values[(slice(None),) * axis + (end,)] for end in (np.s_[:1], np.s_[-1:]))
+    return tf.concat([*[first] * times, values, *[last] * times], axis)
 
 
 def _moved(steps: tf.Tensor, starts: tf.Tensor, last: Size) -> tf.Tensor:
@@ -200,8 +204,7 @@ def warp(values: tf.Tensor, flow: tf.Tensor) -> tf.Tensor:
 def convex_upsample(values: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     batch, height, width, channels = dimensions(values)
     planes = to_planes(values)
-    tall = tf.concat([planes[:, :, :1], planes, planes[:, :, -1:]], 2)
-    wide = tf.concat([tall[:, :, :, :1], tall, tall[:, :, :, -1:]], 3)
+    wide = _ends_repeated(_ends_repeated(planes, 2, 1), 3, 1)
     size = [batch, channels, height, width]
     around = tf.stack([tf.slice(wide, [0, 0, y, x], size) for y in range(3) for x in range(3)], 2)
     centre = tf.reshape(planes, [batch, channels, 1, height * width])
