@@ -12,8 +12,9 @@ _REACH, _SURROUNDED = 8, 0.95
 # On a plain surface the filling misleads the model this far, which shows in its uncertainty.
 _DOUBTED_REACH = 32
 # A match is sure up to this many times the lower quartile of the uncertainty. Another is given up
-# if the sure ones' flow is within this many times its own uncertainty.
-_SURE, _PLAUSIBLE = 2.0, 3.0
+# if the sure ones' flow is within this many times its own uncertainty: many, since the model
+# does not know that the filling is not the scene.
+_SURE, _PLAUSIBLE = 2.0, 6.0
 
 
 def inpaint_unknown(stages: Stages, first: Frame, second: Frame) -> Stages:
