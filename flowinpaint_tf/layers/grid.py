@@ -4,6 +4,7 @@ import tensorflow as tf
 
 from flowinpaint_tf.ops.stock import lean
 from flowinpaint_tf.ops.stock.checks import dimensions, shaped
+from flowinpaint_tf.ops.stock.planes import to_pixels
 from flowinpaint_tf.ops.stock.switch import stock_mode
 
 
@@ -15,8 +16,10 @@ def size_of(values: tf.Tensor) -> list[int | tf.Tensor]:
 def positions(like: tf.Tensor) -> tf.Tensor:
     """Each cell's `(x, y)`, float32 `[B,H,W,2]`."""
     batch, height, width = size_of(like)
-    x, y = (tf.cast(tf.range(size), tf.float32)[:, None] for size in (width, height))
-    return tf.tile((x * [1.0, 0.0] + y[:, None] * [0.0, 1.0])[None], [batch, 1, 1, 1])
+    x, y = (tf.cast(tf.range(size), tf.float32) for size in (width, height))
+    # As planes, so that a converted graph does not work on two numbers at a time.
+    planes = x * [[[[1.0]], [[0.0]]]] + y[:, None] * [[[[0.0]], [[1.0]]]]
+    return to_pixels(tf.tile(planes, [batch, 1, 1, 1]))
 
 
 def last_position(like: tf.Tensor) -> tf.Tensor:

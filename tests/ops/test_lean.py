@@ -9,7 +9,8 @@ from flowinpaint_tf.layers import grid
 from flowinpaint_tf.ops.stock import lean, use_stock_ops
 
 pytestmark = [
-    pytest.mark.parametrize("pixels", [(2, 7, 19), (1, 1, 1), (1, 12, 3)]),
+    # The first is wide enough for the search's bands to hold several columns.
+    pytest.mark.parametrize("pixels", [(2, 7, 47), (1, 1, 1), (1, 12, 3)]),
     pytest.mark.parametrize("known", [True, False]),
 ]
 

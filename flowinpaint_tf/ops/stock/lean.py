@@ -13,8 +13,8 @@ from flowinpaint_tf.ops.stock.checks import dimensions
 from flowinpaint_tf.ops.stock.fista import Tensors, momenta
 from flowinpaint_tf.ops.stock.planes import to_pixels, to_planes
 
-# The search holds the scores of one band of columns at a time.
-_BANDS = 8
+# The search holds the scores of one band of columns at a time, few enough to stay in the cache.
+_BANDS = 22
 _PIECES = 12
 # Taken off a score for each cell of distance. It settles ties, and is lost in rounding otherwise.
 _TIE_BREAK = 2e-7
@@ -38,23 +38,24 @@ def best_matches(first: tf.Tensor, second: tf.Tensor, radius: int) -> list[tf.Te
     # The range holds -radius but not +radius, so each way adds that row for itself.
     shared = tf.minimum(down, tf.transpose(down, [1, 0]))
 
-    forward: list[tf.Tensor] = []
-    backward: list[tf.Tensor] = []
+    maxima: list[tf.Tensor] = []
     bands = tf.unstack(tf.reshape(queries, [batch, _BANDS, -1, channels]), axis=1)
     for index, band in enumerate(bands):
         left = _clamp(index * columns - radius, 0, width - 1)
         reach = _clamp((index + 1) * columns + radius, 0, width) - left
-        near = tf.slice(keys, [0, left * height, 0], [batch, reach * height, channels])
-        with tf.control_dependencies(forward[-1:] + backward[-1:]):
-            scores = tf.matmul(band, near, transpose_b=True)
-        # Tiled, since adding runs as short as a column is slow.
-        scores = tf.reshape(scores, [batch, columns, height, -1]) + tf.tile(shared, [1, reach])
+        with tf.control_dependencies(maxima[-1:]):
+            near = tf.slice(keys, [0, left * height, 0], [batch, reach * height, channels])
+            # Tiled, since adding runs as short as a column is slow.
+            penalty = tf.tile(shared, [1, reach])
+        scores = tf.matmul(band, near, transpose_b=True)
+        scores = tf.reshape(scores, [batch, columns, height, -1]) + penalty
         scores = tf.reshape(scores, [batch, columns, height, reach, height])
-        beyond = [left, width - left - reach]
-        forward.append(tf.pad(tf.reduce_max(scores, 4), [[0, 0], [0, 0], [0, 0], beyond]))
-        backward.append(tf.pad(tf.reduce_max(scores, 2), [[0, 0], [0, 0], beyond, [0, 0]]))
-    ahead, back = (tf.concat(parts, 1)[:, :width] for parts in (forward, backward))
-    ahead = tf.reshape(ahead, [batch, -1, width])
+        forward = tf.transpose(tf.reduce_max(scores, 4), [0, 1, 3, 2])
+        # As one tensor, or ONNX Runtime would keep every band's scores for the way back.
+        both = tf.concat([forward, tf.reduce_max(scores, 2)], 3)
+        maxima.append(tf.pad(both, [[0, 0], [0, 0], [left, width - left - reach], [0, 0]]))
+    ahead, back = tf.split(tf.concat(maxima, 1)[:, :width], 2, 3)
+    ahead = tf.reshape(tf.transpose(ahead, [0, 1, 3, 2]), [batch, -1, width])
     back = tf.transpose(tf.reshape(back, [batch, width, -1]), [0, 2, 1])
     return [
         _best_in_columns(ahead, frames, by_column, radius),
@@ -230,21 +231,22 @@ def _map(planes: tf.Tensor, shape: list[Size]) -> tf.Tensor:
     return to_pixels(tf.reshape(planes, shape))
 
 
-def _shift(count: Size, *, onward: bool) -> Callable[[tf.Tensor], tf.Tensor]:
-    """Moves `[B,C,count]` by one along its last axis. A zero comes in."""
+def _shift(width: Size, *, onward: bool) -> Callable[[tf.Tensor], tf.Tensor]:
+    """Moves `[B,C,H,W]` by one column. Zeros come in.
+
+    Row by row, since a Zen 3 is several times slower to copy a whole plane one place onward.
+    """
     order = -1 if onward else 1
-    sizes = tf.stack([1, count - 1][::order])
-    zeros = [[0, 0], [0, 0], [0, 1][::order]]
-    return lambda planes: tf.pad(tf.split(planes, sizes, 2, 2)[::order][1], zeros)
+    sizes = tf.stack([1, width - 1][::order])
+    zeros = [[0, 0], [0, 0], [0, 0], [0, 1][::order]]
+    return lambda planes: tf.pad(tf.split(planes, sizes, 3, 2)[::order][1], zeros)
 
 
-def _roll(shape: list[Size], *, onward: bool) -> Callable[[tf.Tensor], tf.Tensor]:
-    """Moves `[B,C,H*W]` by one row. The row that leaves comes in at the other end."""
-    batch, channels, height, width = shape
+def _roll(height: Size, *, onward: bool) -> Callable[[tf.Tensor], tf.Tensor]:
+    """Moves `[B,C,H,W]` by one row. The row that leaves comes in at the other end."""
     rows = tf.range(height) + (height - 1 if onward else 1)
     rows -= height * tf.cast(rows >= height, tf.int32)
-    grid, flat = tf.stack(shape), tf.stack([batch, channels, height * width])
-    return lambda planes: tf.reshape(tf.gather(tf.reshape(planes, grid), rows, axis=2), flat)
+    return lambda planes: tf.gather(planes, rows, axis=2)
 
 
 def avg_pool(values: tf.Tensor, size: int, stride: int) -> tf.Tensor:
@@ -264,17 +266,14 @@ def _bordered(values: tf.Tensor, margin: int) -> tf.Tensor:
 def solve_tv(
     problem: Tensors, initial: tf.Tensor, iterations: int, step: float, delta: float
 ) -> tf.Tensor:
-    """FISTA on planes, `[B,C,H,W]`. Weights are 0 at the far borders, so rows may run together."""
-    shape = dimensions(initial)
-    batch, _, height, width = shape
-    data, threshold, weight_x, weight_y, start = (
-        tf.reshape(plane, [batch, plane.shape[1], height * width]) for plane in (*problem, initial)
-    )
+    """FISTA on planes, `[B,C,H,W]`. Weights are 0 at the far borders, so rows may wrap around."""
+    _, _, height, width = dimensions(initial)
+    data, threshold, weight_x, weight_y = problem
     factors, lowest = tf.constant(momenta(iterations), data.dtype), -threshold
     # The flux is W d δ / max(|√W d|, δ). An infinite δ would make that NaN.
     delta = min(delta, 1e15)
-    right, left = (_shift(height * width, onward=onward) for onward in (False, True))
-    below, above = (_roll(shape, onward=onward) for onward in (False, True))
+    right, left = (_shift(width, onward=onward) for onward in (False, True))
+    below, above = (_roll(height, onward=onward) for onward in (False, True))
 
     def advance(index: tf.Tensor, u: tf.Tensor, v: tf.Tensor) -> list[tf.Tensor]:
         dx, dy = right(v) - v, below(v) - v
@@ -284,10 +283,10 @@ def solve_tv(
         z = v + (x - left(x)) + (y - above(y))
         new = z - tf.maximum(tf.minimum(z - data, threshold), lowest)
         ahead = new + tf.gather(factors, index) * (new - u)
-        new.set_shape(start.shape)
-        ahead.set_shape(start.shape)
+        new.set_shape(initial.shape)
+        ahead.set_shape(initial.shape)
         return [index + 1, new, ahead]
 
-    state = [tf.constant(0), start, start]
+    state = [tf.constant(0), initial, initial]
     end = tf.while_loop(lambda index, *_: index < iterations, advance, state, parallel_iterations=1)
-    return tf.reshape(end[1], shape)
+    return end[1]
