@@ -117,3 +117,23 @@ def test_only_the_code_that_opens_files_imports_the_legacy_package():
         "models/weights.py",
         "training/command.py",
     }
+
+
+@pytest.mark.slow
+@each_preset
+def test_training_avoids_the_ops_that_a_gpu_refuses_or_waits_for(name):
+    """The first has no deterministic GPU kernel, and the second makes the host await the stream."""
+    model = shipped(name)
+
+    @tf.function
+    def gradients(first, second):
+        with tf.GradientTape() as tape:
+            flow = model([first, second], training=True)
+        return tape.gradient(flow, model.trainable_weights)
+
+    frame = tf.TensorSpec([1, None, None, 3])
+    graph = gradients.get_concrete_function(frame, frame).graph.as_graph_def()
+    inner = (node for function in graph.library.function for node in function.node_def)
+    kinds = {node.op for node in (*graph.node, *inner)}
+    assert "ResizeBilinearGrad" in kinds
+    assert not kinds & {"ResizeNearestNeighborGrad", "BitwiseOr"}
