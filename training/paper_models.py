@@ -16,11 +16,13 @@ from flowinpaint_tf.training import Phase, run_recipe, trapezoid
 from flowinpaint_tf.training.recipe import recipe_options
 from training.matched_frames import MatchedFrames
 from training.second_stage import second_stage
+from training.shaken_crops import shaken_crops
 
 SEED = 18
 TRAINING_ITERATIONS = (600, 300, 150)
 # The features see 33 pixels, so small frames serve them. Confidence needs matches from large ones.
-SMALL_FRAMES, LARGE_FRAMES, CROP = (144, 176), (320, 640), (160, 256)
+SMALL_FRAMES, SMALL_CROP = (168, 208), (144, 176)
+LARGE_FRAMES, CROP = (320, 640), (160, 256)
 MATCHED_FRAMES, UNSEEN_FRAMES = 800, 32
 
 
@@ -69,7 +71,10 @@ def inpainting_phase(
 
 def phases(model: keras.Model, folder: Path, material: Path | None) -> list[Phase]:
     """`model` is a `tgv`, which has all the weights of a `tv`, and β."""
-    pairs = partial(scenes, folder, material, SMALL_FRAMES)
+
+    def pairs(start: int) -> tf.data.Dataset:
+        return shaken_crops(scenes(folder, material, SMALL_FRAMES, start), SMALL_CROP, start)
+
     tv = fi.layers.TVInpainting(TRAINING_ITERATIONS, starting_levels=3)
     return [
         Phase("features", 24_000, pairs, trapezoid(3e-3, decay=0.7), stage="matching"),
