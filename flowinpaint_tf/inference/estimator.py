@@ -14,7 +14,7 @@ from flowinpaint_tf.inference.batches import batch_pairs, stack_fields
 from flowinpaint_tf.inference.callers import check_can_run
 from flowinpaint_tf.inference.graphs import Encoded, ModelSource, Stages, flow_graphs, resolve_model
 from flowinpaint_tf.inference.missing import inpaint_unknown
-from flowinpaint_tf.inference.occlusion import find_occlusion
+from flowinpaint_tf.inference.occlusion import OCCLUDED, combine_occlusion, find_occlusion
 from flowinpaint_tf.inference.scaling import Size, check_scale, enlarge, working_size
 from flowinpaint_tf.io.frames import (
     Frame,
@@ -28,8 +28,6 @@ from flowinpaint_tf.io.levels import Levels
 
 # Larger frames keep the cores busy by themselves, and a second pair would take gigabytes.
 _OVERLAPPED_PIXELS = 1280 * 720
-# A mask's F1 is highest where the threshold on a true probability is half of that F1.
-_OCCLUDED = 0.35
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -192,7 +190,11 @@ class Estimator:
         stages = _finished(self._graphs.decode(one, two), first, second)
         if self._bidirectional:
             stages["backward"] = _finished(self._graphs.decode(two, one), second, first)["flow"]
-            hidden = find_occlusion(stages["flow"], stages["backward"])
+            flows = stages["flow"], stages["backward"]
+            if "occlusion" in stages:
+                hidden = combine_occlusion(stages["occlusion"][..., 0], *flows)
+            else:
+                hidden = find_occlusion(*flows)
             stages["occlusion"] = hidden[..., None].astype(np.float32)
         return _result(stages, first.size)
 
@@ -229,7 +231,7 @@ def _finished(stages: Stages, first: Frame, second: Frame) -> Stages:
 
 def _result(stages: Stages, size: Size) -> FlowResult:
     if "occlusion" in stages:
-        stages = stages | {"occlusion": (stages["occlusion"] > _OCCLUDED).astype(np.float32)}
+        stages = stages | {"occlusion": (stages["occlusion"] > OCCLUDED).astype(np.float32)}
     names = [field.name for field in fields(FlowResult) if field.name in stages]
     full = {name: enlarge(name, stages[name], size) for name in names}
     if "occlusion" in full:

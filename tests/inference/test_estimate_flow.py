@@ -5,7 +5,7 @@ import pytest
 import tensorflow as tf
 
 from flowinpaint_tf.inference import estimate_flow, graphs, scaling
-from flowinpaint_tf.inference.occlusion import find_occlusion
+from flowinpaint_tf.inference.occlusion import combine_occlusion, find_occlusion
 from flowinpaint_tf.inference.warping import warp
 from tests.tracker import save, spot
 
@@ -100,6 +100,18 @@ def test_background_that_an_object_moves_over_is_occluded():
     expected = np.zeros((20, 40), bool)
     expected[5:15, 20:26] = True
     np.testing.assert_array_equal(find_occlusion(forward, backward), expected)
+
+
+@pytest.mark.parametrize(
+    ("probability", "marked"),
+    [(0.1, [0, 0, 1]), (0.3, [0, 1, 1]), (0.4, [1, 1, 1])],
+)
+def test_a_failed_round_trip_only_adds_to_a_models_own_occlusion(probability, marked):
+    """The first pixel comes home, the second does not, and the third leaves the frame."""
+    forward, backward = np.zeros((2, 1, 3, 2), np.float32)
+    backward[0, 1, 0], forward[0, 2, 0] = 1, 5
+    hidden = combine_occlusion(np.full((1, 3), probability), forward, backward)
+    np.testing.assert_array_equal(hidden, np.array([marked], bool), strict=True)
 
 
 def test_warping_agrees_with_opencv():
