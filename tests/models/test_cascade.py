@@ -69,3 +69,10 @@ def test_a_reduced_model_is_widened_for_converters_with_its_own_weights(model):
     stem = widened.get_layer("features").get_layer("backbone").get_layer("stem")
     assert stem.dtype_policy == keras.DTypePolicy("float32")
     assert in_float32(model) is model
+
+
+@pytest.mark.parametrize(("precision", "search"), [("auto", "exact"), ("reduced", "int8")])
+def test_the_search_is_rounded_only_on_request(precision, search):
+    """Otherwise the flow would depend on whether the ops are compiled."""
+    built = cascade.build(cascade.QUALITIES["fast"], precision)
+    assert built.get_layer("correlation").precision == search
