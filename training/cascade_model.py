@@ -51,7 +51,8 @@ def main() -> None:
     table = phases(options["folder"] / "pool", options.pop("material"))
     fi.ops.keep_freed_memory()
     keras.utils.set_random_seed(SEED)
-    model = fi.load_model("cascade", weights=False, precision="auto")
+    precision = "reduced" if fi.ops.has_reduced_precision() else "float32"
+    model = fi.load_model("cascade", weights=False, precision=precision)
     if not (options["weights"] or options["folder"] / WEIGHTS).exists():
         frames = np.stack([pair[0] for pair, *_ in table[0].data(0).take(24)])
         start_from_resnet(model.get_layer("features").get_layer("backbone"), frames)

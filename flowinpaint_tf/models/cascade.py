@@ -48,10 +48,8 @@ _LOSS_WEIGHTS = {16: 0.25, 8: 0.4, 4: 0.7, 2: 0.5, 1: 1.5}
 
 def build(config: Config, precision: str | None = None) -> keras.Model:
     max_displacement = check_integer("max_displacement", config.max_displacement, 1)
-    policy, search_precision = choose_precision(precision)
-    if precision == "auto":
-        # int8 would save 3% of the time, and move hard pairs' flow by 0.1 px from the stock ops'.
-        search_precision = "exact"
+    # Either rounding moves hard pairs' flow by over 0.1 px, so it would depend on the machine.
+    policy, search_precision = choose_precision("float32" if precision == "auto" else precision)
     networks = CascadeNetworks(policy)
 
     pair = encode_pair(networks.encoder(config.search_pixels))

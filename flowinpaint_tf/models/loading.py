@@ -30,8 +30,9 @@ def load_model(
             shipped model, and "default" is "pyramid".
         quality: "fast", "balanced" or "best": the same weights with less or more work.
         precision: "float32"; "reduced", with bfloat16 networks and an int8 search; "auto", which
-            reduces each of the two if the device that runs it gains by that; or, for training,
-            None, which follows Keras's global policy and searches exactly.
+            reduces each of the two if the device that runs it gains by that, but leaves "cascade"
+            in float32; or, for training, None, which follows Keras's global policy and searches
+            exactly.
         max_displacement: How far to search on each axis, in pixels. The default is 320 for
             "cascade" and "pyramid", and 192 for "tv" and "tgv".
         weights: False gives a preset's network untrained.

@@ -10,6 +10,7 @@ import flowinpaint_tf as fi
 from flowinpaint_tf.models import cascade
 from flowinpaint_tf.models.portable import in_float32
 from flowinpaint_tf.models.weights import load_shipped
+from flowinpaint_tf.ops import cpu
 
 PHOTO = np.float32(data.astronaut()[None])
 PAIR = [PHOTO[:, 40:199, 140:343], PHOTO[:, 47:206, 119:322]]
@@ -71,8 +72,13 @@ def test_a_reduced_model_is_widened_for_converters_with_its_own_weights(model):
     assert in_float32(model) is model
 
 
-@pytest.mark.parametrize(("precision", "search"), [("auto", "exact"), ("reduced", "int8")])
-def test_the_search_is_rounded_only_on_request(precision, search):
-    """Otherwise the flow would depend on whether the ops are compiled."""
+@pytest.mark.parametrize(
+    ("precision", "networks", "search"),
+    [("auto", "float32", "exact"), ("reduced", "bfloat16", "int8")],
+)
+def test_it_is_rounded_only_on_request(monkeypatch, precision, networks, search):
+    """Otherwise the flow would depend on the CPU, and on whether the ops are compiled."""
+    monkeypatch.setattr(cpu, "abilities", lambda: {"bfloat16", "int8"})
     built = cascade.build(cascade.QUALITIES["fast"], precision)
-    assert built.get_layer("correlation").precision == search
+    stem = built.get_layer("features").get_layer("backbone").get_layer("stem")
+    assert (stem.compute_dtype, built.get_layer("correlation").precision) == (networks, search)
