@@ -14,15 +14,18 @@ import flowinpaint_tf as fi
 from flowinpaint_tf.models.weights import save_networks
 from flowinpaint_tf.training import Phase, run_recipe, trapezoid
 from flowinpaint_tf.training.recipe import recipe_options
+from training.direct_targets import guided
 from training.matched_frames import MatchedFrames
 from training.second_stage import second_stage
 from training.shaken_crops import shaken_crops
+from training.veils import veiled
 
 SEED = 18
-TRAINING_ITERATIONS = (600, 300, 150)
+TRAINING_ITERATIONS = (1000, 400, 150)
 # The features see 33 pixels, so small frames serve them. Confidence needs matches from large ones.
 SMALL_FRAMES, SMALL_CROP = (168, 208), (144, 176)
-LARGE_FRAMES, CROP = (320, 640), (160, 256)
+# The solver needs room for large holes, and the direct targets do not.
+LARGE_FRAMES, SOLVER_CROP, DIRECT_CROP = (320, 640), (256, 384), (128, 160)
 MATCHED_FRAMES, UNSEEN_FRAMES = 800, 32
 
 
@@ -35,7 +38,10 @@ def training_model(regularizer: str) -> keras.Model:
 def scenes(
     folder: Path, material: Path | None, size: tuple[int, int], start: int, seed: int = SEED
 ) -> tf.data.Dataset:
-    return fi.data.scene_pool(folder / "pool", size=size, material=material, start=start, seed=seed)
+    pairs = fi.data.scene_pool(
+        folder / "pool", size=size, material=material, start=start, seed=seed, blemishes=0.08
+    )
+    return veiled(pairs, start)
 
 
 def inpainting_phase(
@@ -52,7 +58,7 @@ def inpainting_phase(
         unseen = fi.data.validation_scenes(folder / "pool", material=material, count=UNSEEN_FRAMES)
         return unseen.pairs.skip(start)
 
-    rate, auxiliary_weight = (2e-4, 0.1) if solver else (1.5e-3, 1.0)
+    rate, crop = (2e-4, SOLVER_CROP) if solver else (8e-4, DIRECT_CROP)
     frames = MatchedFrames(
         model, partial(scenes, folder, material, LARGE_FRAMES), folder / "matched"
     )
@@ -60,12 +66,15 @@ def inpainting_phase(
     return Phase(
         name,
         steps,
-        partial(frames.crops, CROP, frames=MATCHED_FRAMES),
+        partial(frames.crops, crop, frames=MATCHED_FRAMES),
         trapezoid(rate, decay=0.9),
         stage="inpainting",
-        auxiliary_weight=auxiliary_weight,
+        objective=guided,
+        auxiliary_weight=1.0,
+        # At the kernels' rate, β could not even double.
+        rate_multipliers={"inpainting": 20.0} if solver and solver.weights else {},
         parts=partial(second_stage, model, solver),
-        validation=lambda: unseen.crops(CROP, frames=UNSEEN_FRAMES).take(2 * UNSEEN_FRAMES),
+        validation=lambda: unseen.crops(crop, frames=UNSEEN_FRAMES).take(2 * UNSEEN_FRAMES),
     )
 
 
@@ -77,10 +86,11 @@ def phases(model: keras.Model, folder: Path, material: Path | None) -> list[Phas
 
     tv = fi.layers.TVInpainting(TRAINING_ITERATIONS, starting_levels=3)
     return [
-        Phase("features", 24_000, pairs, trapezoid(3e-3, decay=0.7), stage="matching"),
-        inpainting_phase("auxiliary", 8_000, model, None, folder, material),
-        inpainting_phase("tv", 4_000, model, tv, folder, material),
-        inpainting_phase("tgv", 3_000, model, model.get_layer("inpainting"), folder, material),
+        # At a higher rate the kernels grow until tanh saturates, and the quad fit loses precision.
+        Phase("features", 24_000, pairs, trapezoid(6e-4, decay=0.9), stage="matching"),
+        inpainting_phase("auxiliary", 12_000, model, None, folder, material),
+        inpainting_phase("tv", 8_000, model, tv, folder, material),
+        inpainting_phase("tgv", 5_000, model, model.get_layer("inpainting"), folder, material),
     ]
 
 

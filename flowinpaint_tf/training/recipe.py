@@ -21,7 +21,7 @@ from flowinpaint_tf.models.weights import load_networks, save_networks
 
 from .board import Board
 from .loop import train
-from .objective import supervised
+from .objective import Terms, supervised
 from .optimization import Schedule
 from .progress import Progress
 from .trainer_model import Trainer, check_stage, muon_for, select_stage
@@ -46,6 +46,8 @@ class Phase:
             from, are a moving average over about this many steps.
         parts: Narrows the model's contract, such as to its first predictions.
         validation: Gives finite, unbatched pairs.
+        objective: From the truth, the searches, the predictions and the keyword `auxiliary_weight`
+            to each pair's losses, by name. The default is that of `trainer`.
     """
 
     name: str
@@ -59,6 +61,7 @@ class Phase:
     averaged_steps: int = 1
     parts: Callable[[Contract], Contract] | None = None
     validation: Callable[[], tf.data.Dataset] | None = None
+    objective: Callable[..., Terms] | None = None
 
     def __post_init__(self) -> None:
         check_integer("steps", self.steps, 1)
@@ -130,7 +133,9 @@ class _RecipeRun:
     def train(self, phase: Phase, begin: int, samples: int, done: int) -> int:
         """`begin` steps and `samples` samples precede the phase. Returns the recipe's new step."""
         contract = select_stage(self.model, phase.stage)
-        objective = functools.partial(supervised, auxiliary_weight=phase.auxiliary_weight)
+        objective = functools.partial(
+            phase.objective or supervised, auxiliary_weight=phase.auxiliary_weight
+        )
         trainer = Trainer(
             phase.parts(contract) if phase.parts else contract, objective, detailed=True
         )
