@@ -86,7 +86,7 @@ def phases(model: keras.Model, folder: Path, material: Path | None) -> list[Phas
 
     tv = fi.layers.TVInpainting(TRAINING_ITERATIONS, starting_levels=3)
     return [
-        # At a higher rate the kernels grow until tanh saturates, and the quad fit loses precision.
+        # At five times this rate the kernels grow large, and the quad fit loses precision.
         Phase("features", 24_000, pairs, trapezoid(6e-4, decay=0.9), stage="matching"),
         inpainting_phase("auxiliary", 12_000, model, None, folder, material),
         inpainting_phase("tv", 8_000, model, tv, folder, material),
