@@ -58,7 +58,7 @@ def inpainting_phase(
         unseen = fi.data.validation_scenes(folder / "pool", material=material, count=UNSEEN_FRAMES)
         return unseen.pairs.skip(start)
 
-    rate, crop = (2e-4, SOLVER_CROP) if solver else (8e-4, DIRECT_CROP)
+    rate, crop = (3e-4, SOLVER_CROP) if solver else (8e-4, DIRECT_CROP)
     frames = MatchedFrames(
         model, partial(scenes, folder, material, LARGE_FRAMES), folder / "matched"
     )
@@ -70,7 +70,7 @@ def inpainting_phase(
         trapezoid(rate, decay=0.9),
         stage="inpainting",
         objective=guided,
-        auxiliary_weight=1.0,
+        auxiliary_weight=0.25 if solver else 1.0,
         # At the kernels' rate, β could not even double.
         rate_multipliers={"inpainting": 20.0} if solver and solver.weights else {},
         parts=partial(second_stage, model, solver),
@@ -89,7 +89,7 @@ def phases(model: keras.Model, folder: Path, material: Path | None) -> list[Phas
         # At five times this rate the kernels grow large, and the quad fit loses precision.
         Phase("features", 24_000, pairs, trapezoid(6e-4, decay=0.9), stage="matching"),
         inpainting_phase("auxiliary", 12_000, model, None, folder, material),
-        inpainting_phase("tv", 8_000, model, tv, folder, material),
+        inpainting_phase("tv", 5_000, model, tv, folder, material),
         inpainting_phase("tgv", 5_000, model, model.get_layer("inpainting"), folder, material),
     ]
 
