@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import gc
 import math
 import re
 import signal
@@ -167,6 +168,8 @@ class _Run(keras.callbacks.Callback):
         self.clock_origin = time.monotonic() - self.now.seconds
         with self._deferring_interrupts():
             self.runner.fit(batches, shuffle=False, verbose=0, callbacks=[self])
+        # Keras leaves its iterator in a cycle. A generator closes only while `batches` lives.
+        gc.collect()
         if self.stopped:
             return
         if self.now.fraction < 1:

@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import keras
@@ -201,3 +202,21 @@ def test_a_bad_budget_is_refused_before_anything_is_written(tmp_path, arguments,
     with pytest.raises(ValueError, match=message):
         train(compiled_model(), batches, tmp_path / "run", **arguments)
     assert not (tmp_path / "run").exists()
+
+
+def test_endless_data_is_closed_when_training_ends(tmp_path, capfd):
+    closed = []
+
+    def generate():
+        try:
+            yield from batches(0)
+        finally:
+            closed.append(True)
+
+    def make_data(_):
+        return tf.data.Dataset.from_generator(generate, output_signature=batches(0).element_spec)
+
+    train(compiled_model(), make_data, tmp_path, steps=2)
+    assert closed
+    gc.collect()
+    assert "Could not find callback" not in capfd.readouterr().err
