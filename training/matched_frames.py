@@ -27,6 +27,16 @@ def first_stage(model: keras.Model) -> keras.Model:
     return keras.Model(model.inputs, outputs)
 
 
+def _varied(stacked: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Mirrored and with its colours swapped, because each frame is used many times."""
+    across, down = signs = rng.choice([1, -1], 2)
+    first, matches, features, truth = np.split(
+        stacked[::down, ::across], np.cumsum(_CHANNELS[:-1]), -1
+    )
+    parts = [first[..., rng.permutation(3)], matches * signs, features, truth * signs]
+    return np.concatenate(parts, -1, dtype=np.float32)
+
+
 @dataclasses.dataclass
 class MatchedFrames:
     """A frame is matched when it is first asked for. `folder` belongs to one set of features."""
@@ -48,7 +58,7 @@ class MatchedFrames:
                 # because what leaves the frame is hard.
                 room = np.subtract(whole.shape[:2], size)
                 top, left = (rng.uniform(-0.15, 1.15, 2) * room).astype(int).clip(0, room) // 2 * 2
-                yield whole[top : top + size[0], left : left + size[1]]
+                yield _varied(whole[top : top + size[0], left : left + size[1]], rng)
 
         def split(stacked: tf.Tensor) -> Any:
             *inputs, truth = tf.split(stacked, _CHANNELS, -1)

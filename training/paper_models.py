@@ -3,6 +3,7 @@
 They share all but the last phase, and are written to the run's folder as NAME.weights.h5.
 """
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,8 @@ from training.veils import veiled
 
 SEED = 18
 TRAINING_ITERATIONS = (1000, 400, 150)
+# At the layer's default of 8, slopes follow the matches' noise and carry it far into the holes.
+STARTING_BETA = 500.0
 # The features see 33 pixels, so small frames serve them. Confidence needs matches from large ones.
 SMALL_FRAMES, SMALL_CROP = (168, 208), (144, 176)
 # The solver needs room for large holes, and the direct targets do not.
@@ -30,9 +33,12 @@ MATCHED_FRAMES, UNSEEN_FRAMES = 800, 32
 
 
 def training_model(regularizer: str) -> keras.Model:
-    return fi.build_model(
+    model = fi.build_model(
         regularizer=regularizer, iterations=TRAINING_ITERATIONS, features=None, precision="auto"
     )
+    if regularizer == "tgv":
+        model.get_layer("inpainting").log_beta.assign(math.log(STARTING_BETA))
+    return model
 
 
 def scenes(
