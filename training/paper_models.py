@@ -95,7 +95,7 @@ def phases(model: keras.Model, folder: Path, material: Path | None) -> list[Phas
         # At five times this rate the kernels grow large, and the quad fit loses precision.
         Phase("features", 24_000, pairs, trapezoid(6e-4, decay=0.9), stage="matching"),
         inpainting_phase("auxiliary", 60_000, model, None, folder, material),
-        inpainting_phase("tv", 5_000, model, tv, folder, material),
+        inpainting_phase("tv", 2_400, model, tv, folder, material),
         inpainting_phase("tgv", 5_000, model, model.get_layer("inpainting"), folder, material),
     ]
 
