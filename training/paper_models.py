@@ -3,6 +3,7 @@
 They share all but the last phase, and are written to the run's folder as NAME.weights.h5.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -23,6 +24,8 @@ from training.veils import veiled
 
 SEED = 18
 TRAINING_ITERATIONS = (1000, 400, 150)
+# TGV converges more slowly. With TV's iterations, the networks learn to suit an unfinished solve.
+TGV_ITERATIONS = (2000, 2000, 400)
 # At the layer's default of 8, slopes follow the matches' noise and carry it far into the holes.
 STARTING_BETA = 500.0
 # The features see 33 pixels, so small frames serve them. Confidence needs matches from large ones.
@@ -32,9 +35,11 @@ LARGE_FRAMES, SOLVER_CROP, DIRECT_CROP = (320, 640), (256, 384), (128, 160)
 MATCHED_FRAMES, UNSEEN_FRAMES = 800, 32
 
 
-def training_model(regularizer: str) -> keras.Model:
+def training_model(
+    regularizer: str, iterations: Sequence[int] = TRAINING_ITERATIONS
+) -> keras.Model:
     model = fi.build_model(
-        regularizer=regularizer, iterations=TRAINING_ITERATIONS, features=None, precision="auto"
+        regularizer=regularizer, iterations=iterations, features=None, precision="auto"
     )
     if regularizer == "tgv":
         model.get_layer("inpainting").log_beta.assign(math.log(STARTING_BETA))
@@ -91,12 +96,13 @@ def phases(model: keras.Model, folder: Path, material: Path | None) -> list[Phas
         return shaken_crops(scenes(folder, material, SMALL_FRAMES, start), SMALL_CROP, start)
 
     tv = fi.layers.TVInpainting(TRAINING_ITERATIONS, starting_levels=3)
+    tgv = inpainting_phase("tgv", 400, model, model.get_layer("inpainting"), folder, material)
     return [
         # At five times this rate the kernels grow large, and the quad fit loses precision.
         Phase("features", 24_000, pairs, trapezoid(6e-4, decay=0.9), stage="matching"),
         inpainting_phase("auxiliary", 60_000, model, None, folder, material),
         inpainting_phase("tv", 2_400, model, tv, folder, material),
-        inpainting_phase("tgv", 5_000, model, model.get_layer("inpainting"), folder, material),
+        dataclasses.replace(tgv, schedule=trapezoid(1e-4, decay=0.9)),
     ]
 
 
@@ -118,7 +124,7 @@ def main() -> None:
     options = vars(parser.parse_args())
     fi.ops.keep_freed_memory()
     keras.utils.set_random_seed(SEED)
-    model, folder = training_model("tgv"), options["folder"]
+    model, folder = training_model("tgv", TGV_ITERATIONS), options["folder"]
     table = phases(model, folder, options.pop("material"))
     write_presets(table, folder, run_recipe(model, table, **options))
 
