@@ -18,12 +18,19 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
-    ("dataset", "folder", "limit"),
-    [("sintel-final", "sintel", 2.9), ("middlebury", "middlebury", 0.6)],
+    ("preset", "name", "most_ratio", "most_error"),
+    [
+        ("tv", "sintel-final", 0.9, 2.9),
+        ("tv", "kitti", 1.05, 3.6),
+        ("tv", "middlebury", 0.7, 0.6),
+        ("tgv", "sintel-final", 1.05, 3.6),
+        ("tgv", "kitti", 0.9, 3.2),
+    ],
 )
-def test_the_tv_model_meets_its_error_limits(data_root, dataset, folder, limit):
-    pairs = fi.evaluation.evaluate(dataset, data_root / folder, model="tv")["pairs"]
-    assert statistics.mean(pair["all"]["epe"] for pair in pairs) <= limit
+def test_the_papers_models_meet_their_error_limits(data_root, preset, name, most_ratio, most_error):
+    errors = model_errors(data_root, fi.load_model(preset), [name])[name]
+    assert error_ratio(errors, peer_errors(data_root, [name])[REFERENCE][name]) <= most_ratio
+    assert statistics.mean(errors.values()) <= most_error
 
 
 def test_auto_beats_raft_small_on_every_set_and_keeps_up_on_every_kind_of_footage(data_root):
