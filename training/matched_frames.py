@@ -65,7 +65,11 @@ class MatchedFrames:
             return tuple(inputs), truth
 
         spec = tf.TensorSpec([*size, sum(_CHANNELS)])
-        return tf.data.Dataset.from_generator(generate, output_signature=spec).map(split)
+        # Nothing here needs tuning, and closing an iterator can wait a minute for the tuner.
+        options = tf.data.Options()
+        options.autotune.enabled = False
+        stacks = tf.data.Dataset.from_generator(generate, output_signature=spec)
+        return stacks.map(split).with_options(options)
 
     def _loader(self) -> Any:
         match = tf.function(first_stage(self.model))
