@@ -42,6 +42,21 @@ def test_a_gain_from_one_seed_or_one_pair_cannot_be_told(factors):
     assert ratio.value < 0.9 and ratio.verdict == "cannot be told"
 
 
+def test_the_tables_put_the_energies_first_and_rate_a_constant_against_both_networks(
+    tmp_path, capsys
+):
+    errors = {"Shipped tv": (1, 2), "Shipped tv, diffusion of 0.1": (1.5, 6), "TV": (9, 9)}
+    for index, (label, (real, synthetic)) in enumerate(errors.items()):
+        scores = {"kitti": {"a": [real, 0]}, "synthetic": {"a": [synthetic, 0]}}
+        Run(label, scores).write(tmp_path / f"{index}.json")
+    tables.print_tables(tmp_path)
+    _, all_pixels, *_, constants = (x.splitlines() for x in capsys.readouterr().out.split("\n\n"))
+    assert all_pixels[2] == "| TV | 9.00 (0.0) | 9.00 (0.0) |"
+    assert constants[2:] == [
+        "| Shipped tv, diffusion of 0.1 | 1.50 (1.50 to 1.50) | 3.00 (3.00 to 3.00) |"
+    ]
+
+
 @pytest.mark.slow
 @pytest.mark.usefixtures("quick_scenes")
 def test_a_study_fills_the_tables_and_is_not_repeated(tmp_path, monkeypatch):

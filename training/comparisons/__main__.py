@@ -11,7 +11,7 @@ from pathlib import Path
 import flowinpaint_tf as fi
 from training.comparisons import learning, scoring
 from training.comparisons.energies import ENERGIES
-from training.comparisons.results import Run
+from training.comparisons.results import SHIPPED, Run
 from training.comparisons.scoring import MatchedPairs, Variant, synthetic_pairs
 from training.comparisons.tables import print_tables
 
@@ -30,7 +30,7 @@ def compare(
             Run(energy.label, test.scores(variant), steps, curve).write(path)
 
     trained = Variant(shipped, shipped.get_layer("inpainting"))
-    for label, variant in (("Quad fit", Variant(shipped, None)), ("Shipped tv", trained)):
+    for label, variant in (("Quad fit", Variant(shipped, None)), (SHIPPED, trained)):
         if not (path := results / f"{label.lower().replace(' ', '-')}.json").exists():
             Run(label, test.scores(variant)).write(path)
     for network in scoring.CONSTANTS:
@@ -38,7 +38,7 @@ def compare(
             pairs = synthetic_pairs(folder, material, scoring.TUNING_SEED, scoring.TUNING_PAIRS)
             tuning = MatchedPairs(shipped, pairs, folder / "matched/tuning")
             variant = scoring.best_constant(trained, network, tuning)
-            label = f"Shipped tv, {network} of {variant.constants[network]}"
+            label = f"{SHIPPED}, {network} of {variant.constants[network]}"
             Run(label, test.scores(variant)).write(path)
 
 

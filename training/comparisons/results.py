@@ -13,6 +13,7 @@ from benchmarks.models import LEAST_ERROR
 from flowinpaint_tf.io.atomic import atomic_file
 
 SYNTHETIC = "synthetic"
+SHIPPED = "Shipped tv"  # a row, and how the labels of those with a constant begin
 _RESAMPLES = 10_000
 # By set and pair: the error and the percentage over 3 px, then both without occlusions, if known.
 Scores = dict[str, dict[str, list[float]]]

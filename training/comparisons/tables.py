@@ -5,7 +5,8 @@ import statistics
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from training.comparisons.results import SYNTHETIC, Row, error_ratio, read_rows
+from training.comparisons.energies import ENERGIES
+from training.comparisons.results import SHIPPED, SYNTHETIC, Ratio, Row, error_ratio, read_rows
 
 # What the paper finds: the better row, the worse one, and where.
 RANKINGS = (
@@ -27,10 +28,19 @@ def rankings(rows: dict[str, Row]) -> Iterator[str]:
     yield from _head(["The paper finds", "On its set", "On all real pairs", "On synthetic pairs"])
     for better, worse, own in RANKINGS:
         if better in rows and worse in rows:
-            real = [name for name in _sets(rows) if name != SYNTHETIC]
-            ratios = [error_ratio(rows[better], rows[worse], x) for x in ([own], real, [SYNTHETIC])]
-            cells = (f"{x.verdict}: {x.value:.2f} ({x.low:.2f} to {x.high:.2f})" for x in ratios)
+            groups = [[own], *_real_and_synthetic(rows)]
+            ratios = [error_ratio(rows[better], rows[worse], sets) for sets in groups]
+            cells = (f"{ratio.verdict}: {_interval(ratio)}" for ratio in ratios)
             yield _line([f"{better} beats {worse} on {own}", *cells])
+
+
+def constants(rows: dict[str, Row]) -> Iterator[str]:
+    """The error with a constant in place of one network, over that with both networks."""
+    yield from _head(["With a constant", "On all real pairs", "On synthetic pairs"])
+    for label, row in rows.items():
+        if label.startswith(f"{SHIPPED}, "):
+            ratios = (error_ratio(row, rows[SHIPPED], sets) for sets in _real_and_synthetic(rows))
+            yield _line([label, *map(_interval, ratios)])
 
 
 def errors(rows: dict[str, Row], *, occluded: bool) -> Iterator[str]:
@@ -59,17 +69,28 @@ def learning(rows: dict[str, Row]) -> Iterator[str]:
 def print_tables(folder: Path) -> None:
     if not (rows := read_rows(folder)):
         raise SystemExit(f"{folder}: expected the results of python -m training.comparisons")
+    trained = {x.label: rows[x.label] for x in ENERGIES.values() if x.label in rows}
+    rows = trained | rows
     tables = (
         rankings(rows),
         errors(rows, occluded=True),
         errors(rows, occluded=False),
         learning(rows),
+        constants(rows),
     )
     print("\n\n".join("\n".join(table) for table in tables))
 
 
 def _sets(rows: dict[str, Row]) -> list[str]:
     return list(next(iter(rows.values()))[0].scores)
+
+
+def _real_and_synthetic(rows: dict[str, Row]) -> list[list[str]]:
+    return [[name for name in _sets(rows) if name != SYNTHETIC], [SYNTHETIC]]
+
+
+def _interval(ratio: Ratio) -> str:
+    return f"{ratio.value:.2f} ({ratio.low:.2f} to {ratio.high:.2f})"
 
 
 def _head(names: list[str]) -> list[str]:
