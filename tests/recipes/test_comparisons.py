@@ -5,7 +5,7 @@ import pytest
 
 from training.comparisons import __main__ as command
 from training.comparisons import learning, scoring, tables
-from training.comparisons.results import Run, error_ratio, read_rows
+from training.comparisons.results import Run, error_ratio, outlier_difference, read_rows
 
 
 @pytest.mark.parametrize(
@@ -42,6 +42,17 @@ def test_a_gain_from_one_seed_or_one_pair_cannot_be_told(factors):
     assert ratio.value < 0.9 and ratio.verdict == "cannot be told"
 
 
+def test_outliers_are_compared_in_points_and_an_untrained_row_meets_every_seed():
+    def run(*outliers):
+        return Run("", {"set": {str(n): [9, x] for n, x in enumerate(outliers)}})
+
+    trained, untrained = [run(0, 10), run(1, 11)], [run(2, 12)]
+    difference = outlier_difference(trained, untrained, ["set"])
+    assert difference[:3] == pytest.approx((-1.5, -2, -1)) and difference.verdict == "holds"
+    # An interval from +0.25 to +0.75 is under 1, and still a loss.
+    assert outlier_difference([run(2.25, 12.75)], untrained, ["set"]).verdict == "fails"
+
+
 def test_the_tables_put_the_energies_first_and_rate_a_constant_against_both_networks(
     tmp_path, capsys
 ):
@@ -50,7 +61,8 @@ def test_the_tables_put_the_energies_first_and_rate_a_constant_against_both_netw
         scores = {"kitti": {"a": [real, 0]}, "synthetic": {"a": [synthetic, 0]}}
         Run(label, scores).write(tmp_path / f"{index}.json")
     tables.print_tables(tmp_path)
-    _, all_pixels, *_, constants = (x.splitlines() for x in capsys.readouterr().out.split("\n\n"))
+    printed = capsys.readouterr().out.split("\n\n")
+    _, _, all_pixels, *_, constants = (table.splitlines() for table in printed)
     assert all_pixels[2] == "| TV | 9.00 (0.0) | 9.00 (0.0) |"
     assert constants[2:] == [
         "| Shipped tv, diffusion of 0.1 | 1.50 (1.50 to 1.50) | 3.00 (3.00 to 3.00) |"
@@ -76,7 +88,7 @@ def test_a_study_fills_the_tables_and_is_not_repeated(tmp_path, monkeypatch):
     rows = read_rows(results)
     assert rows["TGV"][0].steps == 2 and len(set(rows["TGV"][0].curve)) == 2
     assert error_ratio(rows["Shipped tv"], rows["Quad fit"], ["synthetic"]).verdict == "holds"
-    assert list(tables.rankings(rows))[2].startswith("| TGV beats Bi-Laplacian on kitti |")
+    assert list(tables.rankings(rows))[2].startswith("| TGV beats Bi-Laplacian on KITTI |")
     assert len(list(tables.errors(rows, occluded=False))) == 2 + len(rows) == 7
 
     (results / "tgv-1.json").unlink()

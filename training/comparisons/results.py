@@ -52,32 +52,52 @@ def read_rows(folder: Path) -> dict[str, Row]:
     return dict(rows)
 
 
-class Ratio(NamedTuple):
-    """Of one row's error to another's, with its 95% interval."""
+class Difference(NamedTuple):
+    """Between one row and another, with its 95% interval."""
 
     value: float
     low: float
     high: float
+    tie: float  # the value for rows that are equal
 
     @property
     def verdict(self) -> str:
         """On the claim that the first row is the better."""
-        return "holds" if self.high < 1 else "fails" if self.low > 1 else "cannot be told"
+        if self.high < self.tie:
+            return "holds"
+        return "fails" if self.low > self.tie else "cannot be told"
 
 
-def error_ratio(row: Row, other: Row, sets: Collection[str]) -> Ratio:
-    """The geometric mean over pairs and seeds. The bootstrap draws both, alike for the rows."""
+def error_ratio(row: Row, other: Row, sets: Collection[str]) -> Difference:
+    """The geometric mean over pairs and seeds."""
+    errors = np.maximum(_paired(row, other, sets, 0), LEAST_ERROR)
+    value, low, high = np.exp(_bootstrap(np.log(errors[0] / errors[1])))
+    return Difference(value, low, high, tie=1)
+
+
+def outlier_difference(row: Row, other: Row, sets: Collection[str]) -> Difference:
+    """In the percentage of pixels over 3 px, as a mean over pairs and seeds."""
+    outliers = _paired(row, other, sets, 1)
+    value, low, high = _bootstrap(outliers[0] - outliers[1])
+    return Difference(value, low, high, tie=0)
+
+
+def _paired(row: Row, other: Row, sets: Collection[str], score: int) -> np.ndarray:
+    """As [row, seed, pair]. A row that was not trained stands for every seed."""
     pairs = [(name, pair) for name in sets for pair in row[0].scores[name]]
+    values = (
+        [[run.scores[name][pair][score] for name, pair in pairs] for run in runs]
+        for runs in (row, other)
+    )
+    return np.stack(np.broadcast_arrays(*values))
 
-    def logarithms(runs: Row) -> np.ndarray:
-        errors = [[run.scores[name][pair][0] for name, pair in pairs] for run in runs]
-        return np.log(np.maximum(errors, LEAST_ERROR))
 
-    differences = logarithms(row) - logarithms(other)
+def _bootstrap(differences: np.ndarray) -> list[float]:
+    """The mean of [seed, pair] and its interval, from drawing both again."""
     rng = np.random.default_rng(0)
     of_seeds, of_pairs = (
         rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES) / count
         for count in differences.shape
     )
     means = ((of_seeds @ differences) * of_pairs).sum(1)
-    return Ratio(*np.exp([differences.mean(), *np.percentile(means, [2.5, 97.5])]))
+    return [differences.mean(), *np.percentile(means, [2.5, 97.5])]

@@ -2,11 +2,19 @@
 
 import argparse
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
 from training.comparisons.energies import ENERGIES
-from training.comparisons.results import SHIPPED, SYNTHETIC, Ratio, Row, error_ratio, read_rows
+from training.comparisons.results import (
+    SHIPPED,
+    SYNTHETIC,
+    Difference,
+    Row,
+    error_ratio,
+    outlier_difference,
+    read_rows,
+)
 
 # What the paper finds: the better row, the worse one, and where.
 RANKINGS = (
@@ -22,21 +30,33 @@ RANKINGS = (
     ("TGV", "Bi-Laplacian", "kitti"),
     ("Bi-Laplacian", "TV", "kitti"),
 )
+_TITLES = {
+    "sintel-final": "Sintel",
+    "kitti": "KITTI",
+    "middlebury": "Middlebury",
+    "middlebury2014": "Middlebury 2014",
+    "eth3d": "ETH3D",
+    "piv": "PIV",
+    "footage": "Footage",
+    SYNTHETIC: "Synthetic",
+}
+_GROUPS = ("On all seven sets", "On synthetic pairs")
+Measure = Callable[[Row, Row, Collection[str]], Difference]
 
 
-def rankings(rows: dict[str, Row]) -> Iterator[str]:
-    yield from _head(["The paper finds", "On its set", "On all real pairs", "On synthetic pairs"])
+def rankings(rows: dict[str, Row], measure: Measure = error_ratio) -> Iterator[str]:
+    yield from _head(["The paper finds", "On that set", *_GROUPS])
     for better, worse, own in RANKINGS:
         if better in rows and worse in rows:
             groups = [[own], *_real_and_synthetic(rows)]
-            ratios = [error_ratio(rows[better], rows[worse], sets) for sets in groups]
-            cells = (f"{ratio.verdict}: {_interval(ratio)}" for ratio in ratios)
-            yield _line([f"{better} beats {worse} on {own}", *cells])
+            differences = [measure(rows[better], rows[worse], sets) for sets in groups]
+            cells = (f"{_verdict(x)}: {_interval(x)}" for x in differences)
+            yield _line([f"{better} beats {worse} on {_TITLES[own]}", *cells])
 
 
 def constants(rows: dict[str, Row]) -> Iterator[str]:
     """The error with a constant in place of one network, over that with both networks."""
-    yield from _head(["With a constant", "On all real pairs", "On synthetic pairs"])
+    yield from _head(["With a constant", *_GROUPS])
     for label, row in rows.items():
         if label.startswith(f"{SHIPPED}, "):
             ratios = (error_ratio(row, rows[SHIPPED], sets) for sets in _real_and_synthetic(rows))
@@ -52,7 +72,7 @@ def errors(rows: dict[str, Row], *, occluded: bool) -> Iterator[str]:
             pairs = [x[first : first + 2] for run in row for x in run.scores[name].values()]
             if known := list(filter(None, pairs)):
                 error, outliers = map(statistics.mean, zip(*known, strict=True))
-                cells[name] = f"{error:.2f} ({outliers:.1f})"
+                cells[_TITLES[name]] = f"{error:.2f} ({outliers:.1f})"
         if index == 0:
             yield from _head(["All pixels" if occluded else "Not occluded", *cells])
         yield _line([label, *cells.values()])
@@ -70,9 +90,10 @@ def print_tables(folder: Path) -> None:
     if not (rows := read_rows(folder)):
         raise SystemExit(f"{folder}: expected the results of python -m training.comparisons")
     trained = {x.label: rows[x.label] for x in ENERGIES.values() if x.label in rows}
-    rows = trained | rows
+    rows = trained | dict(sorted(rows.items()))
     tables = (
         rankings(rows),
+        rankings(rows, outlier_difference),
         errors(rows, occluded=True),
         errors(rows, occluded=False),
         learning(rows),
@@ -89,8 +110,15 @@ def _real_and_synthetic(rows: dict[str, Row]) -> list[list[str]]:
     return [[name for name in _sets(rows) if name != SYNTHETIC], [SYNTHETIC]]
 
 
-def _interval(ratio: Ratio) -> str:
-    return f"{ratio.value:.2f} ({ratio.low:.2f} to {ratio.high:.2f})"
+def _verdict(difference: Difference) -> str:
+    told = not difference.low <= difference.tie <= difference.high
+    return f"**{difference.verdict}**" if told else difference.verdict
+
+
+def _interval(difference: Difference) -> str:
+    style = ".2f" if difference.tie else "+.1f"
+    value, low, high = (format(x, style).replace("-", "\N{MINUS SIGN}") for x in difference[:3])
+    return f"{value} ({low} to {high})"
 
 
 def _head(names: list[str]) -> list[str]:
