@@ -1,5 +1,7 @@
 """The stopping rule and the statistics of the comparisons, and a tiny study from end to end."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -67,6 +69,18 @@ def test_the_tables_put_the_energies_first_and_rate_a_constant_against_both_netw
     assert constants[2:] == [
         "| Shipped tv, diffusion of 0.1 | 1.50 (1.50 to 1.50) | 3.00 (3.00 to 3.00) |"
     ]
+
+
+def test_the_docs_show_the_tables_of_the_kept_scores_and_every_run_is_level(capsys):
+    root = Path(__file__).parents[2]
+    scores = root / "training/comparisons/scores"
+    tables.print_tables(scores)
+    page = (root / "docs/experiments.md").read_text("utf-8")
+    for table in capsys.readouterr().out.strip().split("\n\n"):
+        assert f"\n\n{table}\n\n" in page
+    rows = read_rows(scores)
+    for energy in learning.ENERGIES.values():
+        assert [learning.has_levelled_off(run.curve) for run in rows[energy.label]] == [True, True]
 
 
 @pytest.mark.slow
