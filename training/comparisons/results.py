@@ -61,11 +61,15 @@ class Difference(NamedTuple):
     tie: float  # the value for rows that are equal
 
     @property
+    def is_significant(self) -> bool:
+        return self.high < self.tie or self.low > self.tie
+
+    @property
     def verdict(self) -> str:
         """On the claim that the first row is the better."""
-        if self.high < self.tie:
-            return "holds"
-        return "fails" if self.low > self.tie else "cannot be told"
+        if not self.is_significant:
+            return "cannot be told"
+        return "holds" if self.high < self.tie else "fails"
 
 
 def error_ratio(row: Row, other: Row, sets: Collection[str]) -> Difference:

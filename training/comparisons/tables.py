@@ -111,8 +111,7 @@ def _real_and_synthetic(rows: dict[str, Row]) -> list[list[str]]:
 
 
 def _verdict(difference: Difference) -> str:
-    told = not difference.low <= difference.tie <= difference.high
-    return f"**{difference.verdict}**" if told else difference.verdict
+    return f"**{difference.verdict}**" if difference.is_significant else difference.verdict
 
 
 def _interval(difference: Difference) -> str:
