@@ -21,10 +21,16 @@ PHASES = (
     ("large", 5_000, (384, 640), 0.08),
     ("medium-again", 19_000, (320, 512), 0.08),
     ("large-again", 5_000, (384, 640), 0.08),
+    ("medium-third", 44_000, (320, 512), 0.08),
+    ("large-third", 6_000, (384, 640), 0.08),
 )
 # The learning rate runs straight between these steps. With batches this small, noise stalls the
-# validation loss at a steady rate, so the falls are long. The second cycle doubles the work.
-RATES = {0: 2e-3, 12_000: 1e-3, 16_500: 8.875e-4, 29_000: 1e-5, 29_400: 6e-4, 53_000: 1e-5}
+# validation loss at a steady rate, so the falls are long. Each further cycle doubles the work.
+RATES = {
+    **{0: 2e-3, 12_000: 1e-3, 16_500: 8.875e-4, 29_000: 1e-5},
+    **{29_400: 6e-4, 53_000: 1e-5},
+    **{53_400: 4.5e-4, 103_000: 1e-5},
+}
 
 
 def phases(pool: Path, material: Path) -> list[Phase]:
